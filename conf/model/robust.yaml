@@ -22,7 +22,8 @@ crops:
   sensors: true  # random filters, nonlinearity, converters, frame jitter and chest movement
   irregular: 0.10  # share of the crops with fibrillation or early beats put in
   pauses: 0.10  # share with a pause put in
-  simulated: 0.13  # share with simulated breathing
+  paced: 0.16  # share whose breathing is made slow or fast, at the same heart rate
+  simulated: 0.08  # share with simulated breathing
   no_breathing: 0.04  # share with a pulse but no breathing, or with no pulse
   balance: 0.35  # 0 draws all seconds equally often, and 1 all rates and data sets
 
@@ -40,4 +41,4 @@ data:
   batch_size: 32
 
 trainer:
-  max_epochs: 100
+  max_epochs: 60

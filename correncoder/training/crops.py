@@ -41,18 +41,19 @@ class CropOptions:
     pauses: float = 0.0
     slow_waves: bool = False
     as_recorded: float = 0.0
+    paced: float = 0.0
 
     @property
     def shares(self) -> list[float]:
-        """Of real, irregular, pausing, simulated and breathless crops."""
-        made = [self.irregular, self.pauses, self.simulated, self.no_breathing]
+        """Of real, irregular, pausing, paced, simulated and breathless crops."""
+        made = [self.irregular, self.pauses, self.paced, self.simulated, self.no_breathing]
         return [1 - sum(made), *made]
 
     def __post_init__(self) -> None:
         if self.batches < 1 or min(self.shares) < 0:
             raise ConfigError(
-                "crops.batches must be at least 1, and crops.irregular, pauses, simulated and "
-                "no_breathing shares that sum to at most 1."
+                "crops.batches must be at least 1, and crops.irregular, pauses, paced, simulated "
+                "and no_breathing shares that sum to at most 1."
             )
         if not 0 <= self.stretch <= 0.5:
             raise ConfigError(f"crops.stretch must be from 0 to 0.5, got {self.stretch}.")
@@ -93,6 +94,7 @@ class CropDataModule(SeededDataModule):
         makers = [
             lambda: rhythm.with_irregular_pulse(rng, excerpt(when_sick)),
             lambda: rhythm.with_pause(rng, excerpt(chance)),
+            lambda: rhythm.with_other_pace(rng, excerpt(chance)),
             lambda: synthetic.simulated_breathing(rng),
             lambda: synthetic.no_breathing(rng),
         ]

@@ -1,4 +1,4 @@
-"""An example's own beats, laid out anew: as an irregular pulse, or around a pause in breathing.
+"""An example's own beats, laid out anew: as an irregular pulse, around a pause, or at another pace.
 
 Real pulses keep the sensor's noise and the person's pulse shape, so the network can't tell these
 examples from the others by anything but their rhythm.
@@ -7,7 +7,7 @@ examples from the others by anything but their rhythm.
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, map_coordinates
 from scipy.signal import lfilter
 
 from correncoder.dsp.pulses import find_pulses
@@ -18,6 +18,7 @@ from correncoder.training.targets import PPG_STEP, SOURCE_FS, Example
 
 _FEWEST_BEATS = 30
 _SHAPE_POINTS = 64
+_FAST_SHARE = 0.5  # of the examples at another pace
 
 
 def with_irregular_pulse(rng: np.random.Generator, example: Example) -> Example:
@@ -114,6 +115,59 @@ def with_pause(rng: np.random.Generator, example: Example) -> Example:
         count=inserted(example.count, example.count[cut]),
         waveforms=gaussian_filter1d(waveforms, 0.05 * WAVEFORM_FS, axis=0),
         breathes=inserted(example.breathes, False),
+    )
+
+
+def with_other_pace(rng: np.random.Generator, example: Example) -> Example:
+    """Slow or fast breathing at the same heart rate: the beats keep their length, and go through
+    their changes at another pace.
+
+    Few people in the data breathe slowly. Without these examples, every slow wave on a new
+    sensor passes for one of blood pressure, and slow breaths are counted twice.
+    """
+    ppg, feet = _upright_with_feet(example)
+    steps = np.diff(example.count)
+    if len(feet) < _FEWEST_BEATS or not np.isfinite(steps).any():
+        return example
+    wanted_bpm = rng.uniform(22, 36) if rng.random() < _FAST_SHARE else log_uniform(rng, 5, 12)
+    slower = np.clip(60 * WAVEFORM_FS * np.nanmean(steps) / wanted_bpm, 0.55, 3.5)
+    volume = gaussian_filter1d(example.waveforms[:, 1], 0.2 * WAVEFORM_FS).clip(-0.6, 0.6)
+
+    # A slow breath rests at its ends, and swings the heart rate further.
+    rest = (slower > 1) * (rng.uniform(-2, 0.5) * volume + rng.uniform(0, 4) * volume**2)
+    swing = (slower > 1) * (rng.random() < 0.6) * log_uniform(rng, 0.015, 0.125)
+    moved = slower * np.cumsum(np.exp(rest)) / np.exp(rest).mean()
+    length = min(len(example), int(moved[-1]))
+    middle = np.arange(length * PPG_STEP) / PPG_STEP + (moved[-1] - length) / 2
+    source = np.interp(middle, moved, np.arange(len(example)))  # in samples of the targets
+
+    def at(position: Array, values: Array) -> Array:
+        return np.interp(position, np.arange(len(values)), values).astype(np.float32)
+
+    lengths = np.diff(feet)
+    usual = np.median(lengths)
+
+    def from_beat_to_beat(size: float) -> Array:
+        """The noise that reading between the beats smooths away."""
+        noise = rng.normal(0, log_uniform(rng, size / 8, size), int(len(source) / usual) + 2)
+        return at(np.arange(len(source)) / usual, noise)
+
+    baseline = np.interp(np.arange(len(ppg)), feet, ppg[feet])
+    points = feet[:-1, None] + lengths[:, None] * np.linspace(0, 1, _SHAPE_POINTS)
+    shapes = at(points, ppg - baseline)
+    beat = np.interp(source * PPG_STEP, feet[:-1] + lengths / 2, np.arange(len(lengths)))
+    ahead = np.roll(at(source, volume), -round(rng.uniform(-0.3, 1.2) * SOURCE_FS))
+    speed = np.exp(swing * np.tanh(3 * ahead) + from_beat_to_beat(0.03), dtype=np.float64)
+    within = np.cumsum(speed / at(beat, lengths.clip(0.75 * usual, 1.3 * usual))) % 1
+    pulse = map_coordinates(shapes, [beat, within * (_SHAPE_POINTS - 1)], order=1, mode="nearest")
+    pulse = pulse * (1 + from_beat_to_beat(0.05)) + np.ptp(shapes.mean(0)) * from_beat_to_beat(0.04)
+    targets = source[::PPG_STEP]
+    return replace(
+        example,
+        ppg=pulse + at(source * PPG_STEP, baseline),
+        count=at(targets, example.count),
+        waveforms=np.column_stack([at(targets, waveform) for waveform in example.waveforms.T]),
+        breathes=example.breathes[targets.astype(np.int64)],
     )
 
 

@@ -6,7 +6,7 @@ from scipy.signal import periodogram
 
 from correncoder import simulate
 from correncoder.dsp.pulses import find_pulses
-from correncoder.training.rhythm import with_irregular_pulse, with_pause
+from correncoder.training.rhythm import with_irregular_pulse, with_other_pace, with_pause
 from correncoder.training.targets import PPG_STEP, SOURCE_FS, make_example
 
 
@@ -42,3 +42,18 @@ def test_a_pause_keeps_the_pulse_and_loses_the_breathing(example, seed):
     assert breathing_power(pause) < 0.2 * breathing_power(example.ppg)
     assert np.ptp(changed.count[paused]) == 0
     assert not changed.waveforms[paused][5:-5].any()
+
+
+def test_another_pace_moves_the_breathing_and_its_targets_and_keeps_the_heart_rate(example):
+    taught_bpm = []
+    for seed in range(12):
+        changed = with_other_pace(np.random.default_rng(seed), example)
+        assert len(changed.ppg) == PPG_STEP * len(changed)
+        taught_bpm.append(60 * SOURCE_FS / PPG_STEP * np.nanmean(np.diff(changed.count)))
+        for signal in (changed.ppg, changed.waveforms[:, 1].repeat(PPG_STEP)):
+            frequency_hz, power = periodogram(signal, SOURCE_FS, "hann", nfft=2**17)
+            seen_bpm = 60 * frequency_hz[power[frequency_hz < 0.6].argmax()]
+            assert seen_bpm == pytest.approx(taught_bpm[-1], rel=0.04)
+        beat_s = np.diff(find_pulses(changed.ppg.astype(float), SOURCE_FS).peak_s).mean()
+        assert 60 / beat_s == pytest.approx(72, rel=0.07)
+    assert min(taught_bpm) < 8 and max(taught_bpm) > 22

@@ -1,0 +1,3 @@
+# @package _global_
+crops:
+  paced: 0.0
