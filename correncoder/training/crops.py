@@ -46,14 +46,19 @@ class CropOptions:
     @property
     def shares(self) -> list[float]:
         """Of real, irregular, pausing, paced, simulated and breathless crops."""
-        made = [self.irregular, self.pauses, self.paced, self.simulated, self.no_breathing]
-        return [1 - sum(made), *made]
+        simulated = [self.simulated, self.no_breathing]
+        room, changed = 1 - sum(simulated), [self.irregular, self.pauses, self.paced]
+        if sum(changed) > room:  # the changed real crops give way, so any simulated share works
+            return [0.0, *(room * share / sum(changed) for share in changed), *simulated]
+        return [1 - sum([*changed, *simulated]), *changed, *simulated]
 
     def __post_init__(self) -> None:
-        if self.batches < 1 or min(self.shares) < 0:
+        simulated = [self.simulated, self.no_breathing]
+        lowest = min(self.irregular, self.pauses, self.paced, *simulated, 1 - sum(simulated))
+        if self.batches < 1 or lowest < 0:
             raise ConfigError(
-                "crops.batches must be at least 1, and crops.irregular, pauses, paced, simulated "
-                "and no_breathing shares that sum to at most 1."
+                "crops.batches must be at least 1, no share of the crops under 0, and "
+                "crops.simulated and no_breathing together at most 1."
             )
         if not 0 <= self.stretch <= 0.5:
             raise ConfigError(f"crops.stretch must be from 0 to 0.5, got {self.stretch}.")

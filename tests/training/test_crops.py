@@ -9,7 +9,7 @@ from scipy.signal import periodogram
 from scipy.special import expit
 
 from correncoder import simulate
-from correncoder.errors import DatasetError
+from correncoder.errors import ConfigError, DatasetError
 from correncoder.training.augment import reshape_pulses
 from correncoder.training.crops import CropDataModule, CropOptions
 from correncoder.training.robust_loss import _phase_loss, _waveform_losses, fit_calibration
@@ -55,6 +55,13 @@ def test_the_shares_of_simulated_crops_are_those_asked_for():
     assert np.isfinite(batch["ppg"]).all()
     assert np.mean(~batch["breathes"]) == pytest.approx(0.2, abs=0.05)
     assert np.mean(batch["weights"][:, 0] == 1) == pytest.approx(0.5, abs=0.05)
+
+
+def test_changed_real_crops_give_way_to_a_large_simulated_share():
+    options = replace(PLAIN, simulated=0.7, no_breathing=0.1, irregular=0.1, pauses=0.1, paced=0.2)
+    assert options.shares == pytest.approx([0, 0.05, 0.05, 0.1, 0.7, 0.1])
+    with pytest.raises(ConfigError, match="together at most 1"):
+        replace(options, simulated=0.95)
 
 
 def test_without_marks_only_a_usable_reference_is_taught():
