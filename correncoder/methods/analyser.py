@@ -189,6 +189,7 @@ class Analyser:
         spikes = spikes_s.searchsorted(windows.end_s) - spikes_s.searchsorted(windows.start_s)
         is_spiky = spikes >= max(2, _SPIKES_BPM * self.window_s / 60)
         reliable = usable & output.reliable & ~is_spiky & (gap_share <= _RELIABLE_GAP_SHARE)
+        reliable &= ~(rhythm.is_irregular & (output.confidence < output.irregular_from))
         reason = np.full(len(windows), LOW_CONFIDENCE_REASON, dtype=object)
         if output.reason is not None:
             reason = np.where(output.reason != "", output.reason, reason)

@@ -49,7 +49,8 @@ class Output:
 
     `reason` may say, window by window, why a rate is not reliable. An empty string, or no array
     at all, stands for low confidence. `breaths` are on the waveform's clock; without them, the
-    breaths are looked for in the waveform.
+    breaths are looked for in the waveform. A window with an irregular pulse needs the confidence
+    `irregular_from` to stay reliable.
     """
 
     rate_bpm: Array
@@ -60,6 +61,7 @@ class Output:
     waveform_kind: WaveformKind
     reason: Array | None = None
     breaths: Breaths | None = None
+    irregular_from: float = 0.0
 
 
 def to_float32(ppg: Array) -> Array:

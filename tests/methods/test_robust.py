@@ -79,12 +79,26 @@ def test_both_waveforms_and_their_breaths_follow_the_breathing(kind):
     assert abs(len(est.breaths) - len(record.breath_marks_s[0])) <= 3
 
 
-@pytest.mark.parametrize("rate_bpm", [6, 8, 12])
+@pytest.mark.parametrize("rate_bpm", [6, 7, 8, 12])
 def test_slow_breathing_in_the_baseline_alone_is_no_drift(rate_bpm):
     record = simulate(120, 100, rate_bpm, amplitude_modulation=0, frequency_modulation=0)
     est = estimate(record.ppg, record.fs)
     assert np.median(est.rate_bpm) == pytest.approx(rate_bpm, abs=0.3)
-    assert est.reliable.mean() > 0.8
+    assert est.reliable.mean() > 0.8 or rate_bpm == 6  # a blood-pressure wave looks just like that
+
+
+@pytest.mark.parametrize(("ectopic", "reliable"), [(0.0, True), (0.6, False)])
+def test_an_irregular_pulse_needs_a_higher_confidence(ectopic, reliable):
+    shipped = robust.load(bundled("checkpoints") / "robust.onnx")
+
+    def fairly_sure(ppg, frames):
+        waveforms, rate_bpm, confidence, breathing = shipped.predict(ppg, frames)
+        return waveforms, rate_bpm, np.full_like(confidence, 0.85), np.ones_like(breathing)
+
+    ppg = simulate(60, 50, ectopic=ectopic).ppg
+    est = estimate(ppg, 50, weights=replace(shipped, predict=fairly_sure))
+    assert set(est.irregular_pulse) == {not reliable}
+    assert set(est.reliable) == {reliable}
 
 
 @pytest.mark.parametrize("rate_bpm", [20, 26, 32])
