@@ -96,7 +96,7 @@ def test_an_irregular_pulse_needs_a_higher_confidence(ectopic, reliable):
         return waveforms, rate_bpm, np.full_like(confidence, 0.85), np.ones_like(breathing)
 
     ppg = simulate(60, 50, ectopic=ectopic).ppg
-    est = estimate(ppg, 50, weights=replace(shipped, predict=fairly_sure))
+    est = estimate(ppg, 50, method="robust", weights=replace(shipped, predict=fairly_sure))
     assert set(est.irregular_pulse) == {not reliable}
     assert set(est.reliable) == {reliable}
 
