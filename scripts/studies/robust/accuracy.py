@@ -37,14 +37,21 @@ def measure(results: Path, runs: Path, records: list[Record]) -> Scores:
     save_experiment(results, "robust_cv_no_context", alone.windows)
 
     windows = scores.windows[scores.windows["window_s"] == WINDOW_S]
+    unseen_mae_bpm = _by_group(unseen.windows, records)["mae_bpm"]
+    groups = _by_group(windows, records).assign(unseen_mae_bpm=unseen_mae_bpm)
+    save_table(results, "robust_groups", groups.reset_index())
+    return replace(scores, windows=windows)
+
+
+def _by_group(windows: pd.DataFrame, records: list[Record]) -> pd.DataFrame:
+    """A row for each band of the true rate, for adults and for children."""
     band = pd.cut(windows["reference_bpm"], [0, *_BANDS.values()], labels=list(_BANDS), right=False)
     # Only CapnoBase has children. Its 13 adults all have an age, so one with none is a child.
     children = [r.subject for r in records if r.dataset == "capnobase" and not r.age_years >= 18]
     subject = windows["dataset"] + "/" + windows["patient"]  # names repeat between data sets
     age = np.where(subject.isin(children), "children", "adults")
     groups = [summarise_by(windows.assign(group=labels), "group") for labels in (band, age)]
-    save_table(results, "robust_groups", pd.concat(groups))
-    return replace(scores, windows=windows)
+    return pd.concat(groups).set_index("group")
 
 
 def _rates(results: Path) -> str:
@@ -90,6 +97,7 @@ def _groups(results: Path) -> str:
         "MAE": "{mae_bpm:.2f}",
         "reliable": "{reliable_coverage:.0%}",
         "within 2, reliable": "{reliable_within_2:.0%}",
+        "MAE, set left out whole": "{unseen_mae_bpm:.2f}",
     }
     rows = [[label, *map(cell.format_map, groups)] for label, cell in lines.items()]
     return markdown(["true rate, or age", *(group["group"] for group in groups)], rows)
