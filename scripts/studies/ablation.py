@@ -15,7 +15,6 @@ _COLUMNS = {
     "under 10": ("slow_mae_bpm", ".2f"),
     "MIMIC PERform": ("mimic_mae_bpm", ".2f"),
     "r": ("r_best", ".2f"),
-    "reliable in pauses": ("pause_reliable", ".0%"),
 }
 
 
@@ -40,8 +39,6 @@ def _figures(found: Evaluation) -> dict[str, float]:
         "slow_mae_bpm": others.query("reference_bpm < 10")["error_bpm"].mean(),
         "mimic_mae_bpm": windows[in_mimic]["error_bpm"].mean(),
         "r_best": waveforms.query("dataset != 'mimic_perform'")["r_best"].median(),
-        "pause_reliable": waveforms["pause_windows_reliable"].sum()
-        / waveforms["pause_windows"].sum(),
     }
 
 
