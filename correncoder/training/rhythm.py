@@ -30,7 +30,7 @@ def with_irregular_pulse(rng: np.random.Generator, example: Example) -> Example:
     ppg, feet = _upright_with_feet(example)
     if len(feet) < _FEWEST_BEATS:
         return example
-    baseline = np.interp(np.arange(len(ppg)), feet, ppg[feet])
+    baseline = _baseline(ppg, feet)
     pulse, beat = ppg - baseline, np.median(np.diff(feet))
     if rng.random() < 0.75:
         usual = 60 * SOURCE_FS / rng.uniform(62, 135)
@@ -69,7 +69,7 @@ def with_pause(rng: np.random.Generator, example: Example) -> Example:
     middle = len(feet) // 2
     nearby = np.arange(middle - 10, middle + 10)
     lengths, levels = np.diff(feet)[nearby], ppg[feet[nearby]]
-    pulse = ppg - np.interp(np.arange(len(ppg)), feet, ppg[feet])
+    pulse = ppg - _baseline(ppg, feet)
     points = feet[nearby, None] + lengths[:, None] * np.arange(_SHAPE_POINTS) / _SHAPE_POINTS
     shapes = np.interp(points, np.arange(len(ppg)), pulse)
 
@@ -152,7 +152,7 @@ def with_other_pace(rng: np.random.Generator, example: Example) -> Example:
         noise = rng.normal(0, log_uniform(rng, size / 8, size), int(len(source) / usual) + 2)
         return at(np.arange(len(source)) / usual, noise)
 
-    baseline = np.interp(np.arange(len(ppg)), feet, ppg[feet])
+    baseline = _baseline(ppg, feet)
     points = feet[:-1, None] + lengths[:, None] * np.linspace(0, 1, _SHAPE_POINTS)
     shapes = at(points, ppg - baseline)
     beat = np.interp(source * PPG_STEP, feet[:-1] + lengths / 2, np.arange(len(lengths)))
@@ -176,3 +176,8 @@ def _upright_with_feet(example: Example) -> tuple[Array, Array]:
     pulses = find_pulses(example.ppg.astype(np.float64), SOURCE_FS)
     sign = -1.0 if pulses.polarity.sum() < 0 else 1.0
     return sign * example.ppg, np.unique(np.rint(pulses.foot_s * SOURCE_FS).astype(np.int64))
+
+
+def _baseline(ppg: Array, feet: Array) -> Array:
+    """Straight lines from foot to foot."""
+    return np.interp(np.arange(len(ppg)), feet, ppg[feet])
