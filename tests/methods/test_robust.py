@@ -80,11 +80,13 @@ def test_both_waveforms_and_their_breaths_follow_the_breathing(kind):
 
 
 @pytest.mark.parametrize("rate_bpm", [6, 7, 8, 12])
-def test_slow_breathing_in_the_baseline_alone_is_no_drift(rate_bpm):
+def test_slow_breathing_in_the_baseline_alone_is_no_drift(rate_bpm, request):
     record = simulate(120, 100, rate_bpm, amplitude_modulation=0, frequency_modulation=0)
     est = estimate(record.ppg, record.fs)
     assert np.median(est.rate_bpm) == pytest.approx(rate_bpm, abs=0.3)
-    assert est.reliable.mean() > 0.8 or rate_bpm == 6  # a blood-pressure wave looks just like that
+    if rate_bpm == 6:
+        request.applymarker(pytest.mark.xfail(reason="taken for a pressure wave", strict=True))
+    assert est.reliable.mean() > 0.8
 
 
 @pytest.mark.parametrize(("ectopic", "reliable"), [(0.0, True), (0.6, False)])
