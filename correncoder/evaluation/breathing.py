@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 PAUSE_WINDOW_S = 10.0
 
+_WAVEFORM_FIGURES = ("r", "r_best", "lag_s", "sign")
 _COMPARED_FS = 10.0
 _BAND_HZ = (0.05, 1.0)
 _STRETCH_S = 30.0
@@ -26,6 +27,8 @@ _PAUSE_SETTLES_S = 2.0
 
 def waveform_r(record: Record, waveform: Array, fs: float) -> dict[str, float]:
     """`correlate` with the record's reference; with its integral, if that is a flow."""
+    if "rate_only" in record.labels:
+        return dict.fromkeys(_WAVEFORM_FIGURES, np.nan)
     reference, unusable_s = as_volume(record).breathing, record.labels.get("unusable_s")
     return correlate(reference, record.breathing_fs, waveform, fs, unusable_s)
 
@@ -47,7 +50,7 @@ def correlate(
     missing = stretches.mean(np.isnan(measured), _COMPARED_FS) > 0.1
     usable = ~(missing | spoiled_by(unusable_s, stretches))
     if not usable.any():
-        return dict.fromkeys(("r", "r_best", "lag_s", "sign"), np.nan)
+        return dict.fromkeys(_WAVEFORM_FIGURES, np.nan)
     stretches = Windows(stretches.start_s[usable], _STRETCH_S)
     truth = _standardised(stretches.frames(_band_pass(measured), _COMPARED_FS))
 
@@ -93,7 +96,7 @@ def breath_counts(record: Record, found: Estimate | None) -> dict[str, float]:
     `found` is None for a record that the method refused. A `modulation` waveform has no breaths.
     """
     counts = dict.fromkeys(("breaths", "marks", "off_marks", "off_own_rate"), np.nan)
-    if found is not None and found.waveform_kind == "modulation":
+    if "rate_only" in record.labels or (found is not None and found.waveform_kind == "modulation"):
         return counts
     starts_s = np.empty(0) if found is None else found.breaths.start_s
     edges_s = np.ravel(record.labels.get("unusable_s", []))

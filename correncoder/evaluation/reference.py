@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from correncoder.datasets.marks import count_from_rates
 from correncoder.dsp.windows import Windows
 from correncoder.recording import Array, Record
 
@@ -13,10 +14,14 @@ def rate_from_marks(marks_s: Array, windows: Windows) -> Array:
 
     A window is clipped to the first and last mark, and gets NaN if under half of it is left.
     """
+    return _rate_from_count(marks_s, np.arange(len(marks_s)), windows)
+
+
+def _rate_from_count(marks_s: Array, count: Array, windows: Windows) -> Array:
     if len(marks_s) < 2:
         return np.full(len(windows), np.nan)
     edges_s = np.clip([windows.start_s, windows.end_s], marks_s[0], marks_s[-1])
-    count = np.interp(edges_s, marks_s, np.arange(len(marks_s)))
+    count = np.interp(edges_s, marks_s, count)
     duration_s = edges_s[1] - edges_s[0]
     return (
         60
@@ -29,9 +34,12 @@ def reference_rate(record: Record, windows: Windows) -> Array:
     """The mean of the annotators' rates; NaN where any has none, or the reference is unusable.
 
     A record that comes with rates in place of marks has them for just the windows they are of.
+    One with a monitor's running rate gets the mean of that over each window.
     """
     if "rated_s" in record.labels:
         return np.append(record.labels["rate_bpm"], np.nan)[rated_row(record, windows)]
+    if (trace := record.labels.get("rate_trace")) is not None:
+        return _rate_from_count(trace[:, 0], count_from_rates(trace), windows)
     if not record.breath_marks_s:
         return np.full(len(windows), np.nan)
     rate_bpm = np.mean([rate_from_marks(marks, windows) for marks in record.breath_marks_s], axis=0)

@@ -104,9 +104,15 @@ def score_reference_waveform(
     step_s: float = 1.0,
     readout: str = "refined",
 ) -> pd.DataFrame:
-    """The spectral readout on the measured breathing: what a perfect waveform would score."""
+    """The spectral readout on the measured breathing: what a perfect waveform would score.
+
+    Records with no waveform are passed over, so the table may be empty.
+    """
     tables = []
     for record in records:
+        if "rate_only" in record.labels:
+            tables.append(window_table(record, Windows(np.empty(0), window_s), np.empty(0)))
+            continue
         windows = Windows.sliding(record.duration_s, window_s, step_s)
         breathing = resample(fill_missing(record.breathing), record.breathing_fs, NETWORK_FS)
         rate_bpm, _ = fft_rate(windows.frames(breathing, NETWORK_FS), NETWORK_FS, readout)

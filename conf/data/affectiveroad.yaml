@@ -1,0 +1,2 @@
+name: affectiveroad
+datasets: [affectiveroad]

@@ -1,0 +1,2 @@
+name: fatigueset
+datasets: [fatigueset]
