@@ -22,8 +22,8 @@ class Recording:
         ppg: Shape (n,), in the file's units. NaN marks missing samples and jumps in time.
         fs: Sampling rate in Hz.
         accel: Shape (n, axes), on the PPG's time grid.
-        ppg_channels: Shape (n, channels): every channel with a pulse, `ppg` first. None if
-            there is only one.
+        ppg_channels: Shape (n, channels): the wearer's PPG channels, `ppg` first, with those
+            that have a pulse only part of the time. None if there is only one.
         reference: Shape (n,): the measured breathing channel, if one was asked for.
         channel: Name of the channel in `ppg`.
         other_channels: Names of the other channels that could be a PPG.
@@ -34,6 +34,10 @@ class Recording:
         reference_channel: Name of the channel in `reference`.
         start_offset_s: The first sample's time on the experiment's clock (BIDS `StartTime`):
             negative if it comes before the first scan. None if the file doesn't say.
+        channel_named: Whether the user chose `channel`.
+        annotations: The file's own marks, as (start_s from the first sample, duration_s, label).
+            The duration is 0 where the file gives none.
+        ppg_channel_names: Names of the columns of `ppg_channels`. Empty if that is None.
     """
 
     ppg: Array
@@ -49,6 +53,9 @@ class Recording:
     notes: tuple[str, ...] = ()
     start_offset_s: float | None = None
     reference_channel: str = ""
+    channel_named: bool = False
+    annotations: tuple[tuple[float, float, str], ...] = ()
+    ppg_channel_names: tuple[str, ...] = ()
 
     @property
     def duration_s(self) -> float:

@@ -69,7 +69,7 @@ class Contents:
 
     Attributes:
         start_time: From the file's header. A time column is a channel like any other.
-        start_offset_s: As in `Recording`.
+        start_offset_s, annotations: As in `Recording`.
         prefetch: Told which channels are about to be used, for formats that read them faster
             together.
         rate_hint: Added to the message that asks for a missing sampling rate.
@@ -83,6 +83,7 @@ class Contents:
     source: str = ""
     format: str = ""
     start_offset_s: float | None = None
+    annotations: list[tuple[float, float, str]] = field(default_factory=list)
 
 
 def warn(notes: list[str], message: str) -> None:

@@ -43,4 +43,9 @@ def raw_to_contents(raw: Any) -> Contents:
         for index, name in enumerate(raw.ch_names)
     ]
     start_time = start and start + timedelta(seconds=float(raw.first_time))
-    return Contents(channels, start_time, source="the MNE recording", format="MNE Raw")
+    contents = Contents(channels, start_time, source="the MNE recording", format="MNE Raw")
+    contents.annotations = [
+        (float(note["onset"] - raw.first_time), float(note["duration"]), str(note["description"]))
+        for note in raw.annotations
+    ]
+    return contents

@@ -77,14 +77,17 @@ def to_recording(
     contents.prefetch([*time_columns(contents), *(named or unnamed), *axes, *asked])
 
     timing = Timing(contents, None if fs is None else float(fs))
+    chooser = Chooser(contents, timing.rough_rate)
     try:
-        chosen, *others = Chooser(contents, timing.rough_rate).choose(given, breathing)
+        chosen, *others = chooser.choose(given, breathing)
     except ChannelError as error:
         if guess := next(filter(None, map(timing.guess, named or unnamed)), ""):
             raise ChannelError(f"{error} Note that {guess}; --fs overrules that.") from None
         raise
     if not len(chosen.values):
         raise FileError(f"{contents.source} holds no samples: check the export.")
+    more = [c for c in chooser.same_wearer(chosen, others) if shares_rows(c, chosen)]
+    more = more[: _MOST_PPG_CHANNELS - 1]
     timeline = timing.timeline(chosen, beside=[*others, *axes, *asked])
     ppg = timeline.place(chosen.values)
     _check_rate(ppg, timeline, chosen, timing)
@@ -92,7 +95,6 @@ def to_recording(
     def on_grid(other: Channel) -> Array:
         return timing.place_beside(other, chosen, timeline, len(ppg))
 
-    more = [other for other in others if shares_rows(other, chosen)][: _MOST_PPG_CHANNELS - 1]
     ppg_channels = np.array([ppg, *map(on_grid, more)]).T if more else None
     motion: Array | None
     if accel is not None:
@@ -105,6 +107,7 @@ def to_recording(
         motion = np.array(placed).T if placed else None
     if timeline.start_time and timeline.start_time.date() == NO_DATE:
         contents.notes.append(f"The file gives the time of day but no date; {NO_DATE} stands in.")
+    stretch = (chosen.fs or timeline.fs) / timeline.fs  # `fs` may have overruled the file
     return Recording(
         ppg=ppg if ppg_channels is None else ppg_channels[:, 0],
         fs=timeline.fs,
@@ -113,7 +116,10 @@ def to_recording(
         reference=None if breathing is None else on_grid(breathing),
         reference_channel=breathing.name if breathing else "",
         channel=chosen.name,
-        other_channels=tuple(other.name for other in others),
+        other_channels=tuple(other.name for other in dict.fromkeys([*others, *more])),
+        channel_named=given is not None,
+        ppg_channel_names=tuple(c.name for c in (chosen, *more)) if more else (),
+        annotations=tuple((s * stretch, d * stretch, text) for s, d, text in contents.annotations),
         start_time=timeline.start_time and timeline.start_time + timedelta(0, chosen.start_s),
         start_offset_s=contents.start_offset_s,
         source=contents.source,

@@ -96,6 +96,35 @@ def test_several_ppg_channels(table, pulse):
     assert_array_equal(recording.ppg_channels.T, [2 * pulse(T), pulse(T)])
 
 
+def test_channels_that_have_a_pulse_only_for_a_while(table, pulse):
+    t = np.arange(6000) / 25
+    noise = np.random.default_rng(1).normal(size=6000)
+    columns = [pulse(t), np.where(t < 40, pulse(t), 0), np.where(t > 200, pulse(t), noise), noise]
+    path = table("time,green,red,ir,blue", t, *columns)
+    recording = read(path)
+    assert sorted(recording.ppg_channel_names) == ["green", "ir", "red"]
+    assert_array_equal(
+        recording.ppg_channels[:, recording.ppg_channel_names.index("ir")], columns[2]
+    )
+    assert not recording.channel_named
+    named = read(path, "red")
+    assert named.channel_named and named.ppg_channel_names == ("red", "green", "ir")
+
+
+@pytest.mark.parametrize("name", ["ambient", "Resp pleth", "cuff pleth", "ABP", "aux"])
+def test_other_signals_that_pulsate_are_no_ppg_channels(table, pulse, name):
+    recording = read(table(f"time,{name},green", T, 2 * pulse(T), pulse(T)))
+    assert recording.channel == "green"
+    assert recording.ppg_channels is None and recording.ppg_channel_names == ()
+
+
+def test_another_persons_pulse_is_left_out(table, pulse):
+    t = np.arange(1500) / 25
+    recording = read(table("time,ppg_a,ppg_b,ppg_c", t, pulse(t), pulse(1.05 * t), -pulse(t - 0.2)))
+    assert recording.ppg_channel_names == ("ppg_a", "ppg_c")
+    assert "'ppg_b' beats at another rate" in " ".join(recording.notes)
+
+
 def test_a_named_channel_without_a_pulse_is_kept_with_a_warning(table, pulse):
     with pytest.warns(InputWarning, match="'aux' does"):
         assert read(table("time,ppg,aux", T, NOISE[0], pulse(T))).channel == "ppg"

@@ -91,6 +91,16 @@ def test_discontinuous_edf(write, edf, pulse):
     assert_allclose(read(write(edf, "night.edf")).ppg, expected, atol=1e-4)
 
 
+def test_edf_annotations_count_from_the_first_sample(tmp_path, pulse):
+    marks = [(1.5, 10.0, "rest"), (12.0, None, "Übung"), (12.0, 3.25, "walk")]
+    edfio.Edf(
+        [edfio.EdfSignal(pulse(T), 100, label="Pleth")],
+        starttime=time(22, 30, 0, 250_000),
+        annotations=[edfio.EdfAnnotation(*mark) for mark in marks],
+    ).write(tmp_path / "a.edf")
+    assert read(tmp_path / "a.edf").annotations == tuple((s, d or 0, t) for s, d, t in marks)
+
+
 def test_edf_cut_short(write, edf, pulse):
     with pytest.warns(InputWarning, match="cut short"):
         assert_allclose(read(write(edf[:-100], "night.edf")).ppg, pulse(T)[:1900], atol=1e-4)

@@ -71,6 +71,7 @@ def candidates(contents: Contents) -> tuple[list[Channel], list[Channel]]:
     # Some loggers call the waveform `hr` or `pulse`.
     unnamed += [channel for channel, role in roles.items() if role == "trend"]
     named.sort(key=lambda channel: (not channel.known_role, names.ppg_rank(channel.name)))
+    named.sort(key=lambda channel: names.is_mixed(channel.name))
     return named, unnamed
 
 
@@ -88,6 +89,7 @@ class Chooser:
         self.contents = contents
         self._rate_of = rate_of
         self._scores: dict[Channel, float] = {}
+        self._named: list[Channel] = []
 
     def choose(self, given: Channel | None, taken: Channel | None) -> list[Channel]:
         """The PPG, then the other channels that could be one. `taken` has another use."""
@@ -97,7 +99,7 @@ class Chooser:
         )
         named = [channel for channel in named if not values.is_counter(channel.values)]
         ecgs = [channel for channel in named if self._is_ecg(channel)]
-        named = [channel for channel in named if channel not in ecgs]
+        self._named = named = [channel for channel in named if channel not in ecgs]
         if given is not None:
             self._check_given(given)
             others = self._with_pulse(named) if named else self._with_pulse(self._open(unnamed))
@@ -110,6 +112,28 @@ class Chooser:
                 f"to judge by its shape: choose a PPG with --channel from {listing(self.contents)}."
             )
         return self._choose_unnamed(unnamed)
+
+    def same_wearer(self, chosen: Channel, others: list[Channel]) -> list[Channel]:
+        """After `choose`: the other PPG channels that show the chosen one's heart at some time."""
+        pool = [c for c in others if c in self._named or not self._named] + self._named
+        pool = [c for c in dict.fromkeys(pool) if c is not chosen and not names.is_mixed(c.name)]
+        fs = self._rate_of(chosen)
+        if not pool or fs is None or not 5 <= fs <= 1e5:
+            return []
+        own = values.beat_periods(chosen.values, fs)
+        found = []
+        for channel in (c for c in pool if len(c.values) == len(chosen.values)):
+            periods = values.beat_periods(channel.values, fs)
+            octaves = np.log2(periods / own)[np.isfinite(periods + own)]
+            agree = np.abs(octaves - np.rint(octaves)) < 0.03  # a period may span two beats
+            if len(agree) >= 3 and agree.mean() < 0.25:
+                self.contents.notes.append(
+                    f"{channel.name!r} beats at another rate than {chosen.name!r}, as another "
+                    "person's pulse would, and was left out."
+                )
+            elif channel in others or np.isfinite(periods).any():
+                found.append(channel)
+        return found
 
     def _score(self, channel: Channel) -> float:
         if channel not in self._scores:

@@ -133,6 +133,14 @@ def ppg_rank(name: str) -> int:
     return 1 if found & _BEST_LIGHT else 2 if found & _LIGHT else 3
 
 
+def is_mixed(name: str) -> bool:
+    """Whether a name that says PPG or light also says another signal, as `Resp pleth` does."""
+    found = set(words(name))
+    others = {"resp", "rsp", "respiration", "respiratory", "breathing", "rip", "belt", "inductance"}
+    others |= {"ecg", "ekg", "cuff", "temp", "temperature", "background", "offset", *_PRESSURE}
+    return ppg_rank(name) < 3 and bool(found & others)
+
+
 def axis(name: str) -> str | None:
     """x, y or z, for a name that is only that and perhaps a unit."""
     bare = [word for word in _without_unit(name) if word not in ("axis", "g", "mg")]

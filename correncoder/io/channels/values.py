@@ -48,6 +48,18 @@ def pulse_score(values: Array, fs: float) -> float:
     return float(np.mean(scores[len(scores) // 2 :])) if scores else 0.0
 
 
+def beat_periods(values: Array, fs: float) -> Array:
+    """The pulse's period in stretches from all over a channel; NaN where it has no clear one."""
+    length = min(len(values), round(_EXCERPT_S * fs))
+    count = min(4 * _EXCERPTS, 2 * len(values) // length - 1)
+    periods = np.full(count, np.nan)
+    for index, first in enumerate(np.linspace(0, len(values) - length, count).astype(np.int64)):
+        pieces = _moving_excerpts(values[first : first + length], fs, QUALITY_FS)
+        if pieces and pulse_periodicity(pieces[0]).mean() > CLEAR_PULSE:
+            periods[index] = _period(pieces)
+    return periods
+
+
 def looks_like_ecg(values: Array, fs: float) -> bool:
     """Whether most short frames hold a QRS complex: a sharp, tall peak that falls back at once.
 

@@ -4,6 +4,7 @@ edfio interprets the header. The samples are read here, a few records at a time,
 brings every signal of the file into memory to give one.
 """
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
@@ -21,6 +22,8 @@ from correncoder.io.limits import check_size, check_span
 from correncoder.recording import Array
 
 _READ_BYTES = 1 << 20
+# An onset, perhaps a duration, and texts. The first of a record has no text, and keeps the time.
+_ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 
 
 class _Records:
@@ -95,6 +98,8 @@ def load(path: Path) -> Contents:
         onsets_s = _onsets_s(records)
         contents.notes.append("The recording is discontinuous; its pauses count as missing.")
 
+    contents.annotations = _annotations(records, marker)
+
     def samples(signal: Any, index: int) -> Array:
         length = records.lengths[index]
         check_size(length * records.count)
@@ -148,3 +153,16 @@ def _onsets_s(records: _Records) -> Array:
     index = next(i for i, label in enumerate(records.labels) if b"DF Annotations" in label)
     annotations = chain.from_iterable(records.bytes_of(index))
     return np.fromiter((float(bytes(a).partition(b"\x14")[0]) for a in annotations), np.float64)
+
+
+def _annotations(records: _Records, marker: bytes) -> list[tuple[float, float, str]]:
+    found, zero_s = [], None
+    for index in (i for i, label in enumerate(records.labels) if label == marker):
+        for piece in records.bytes_of(index):
+            for onset, duration, texts in _ANNOTATION.findall(b"\0".join(map(bytes, piece))):
+                if zero_s is None:
+                    zero_s = float(onset) if texts.startswith(b"\x14") else 0.0
+                for text in filter(bytes.strip, texts.split(b"\x14")):
+                    label = text.decode(errors="replace").strip()
+                    found.append((float(onset) - zero_s, float(duration or 0), label))
+    return sorted(found)
