@@ -10,7 +10,11 @@ from correncoder.results import Breaths
 LEVEL_S = 12.0
 """The span over which the waveform's middle level and swing are measured."""
 
+SHORTEST_BREATH_S = 0.75
+"""80 a minute, a little faster than any rate that a method reports."""
+
 LONGEST_BREATH_S = 20.0
+_SHORTEST_SWING_S = 0.2  # a briefer visit to one side of the middle level is ripple
 _HYSTERESIS = 0.35  # of the mean distance from the middle level
 
 
@@ -49,6 +53,9 @@ def find_breaths(
     usual = moving_average(distance, span)
     threshold = _HYSTERESIS * usual if least_swing is None else least_swing + 0.28 * usual
     clear = np.flatnonzero(distance > threshold)
+    swing = np.cumsum(np.diff(above[clear], prepend=False))
+    first, last = (np.searchsorted(swing, swing, side) for side in ("left", "right"))
+    clear = clear[clear[last - 1] - clear[first] + 1 >= _SHORTEST_SWING_S * fs]
     turns = clear[1:][np.diff(above[clear])]
     turns = turns[int(len(turns) > 0 and above[turns[0]]) :]  # begin with a downward one
     if len(turns) < 4:
@@ -62,4 +69,5 @@ def find_breaths(
     starts_s, turns_s = events[::2] / fs, events[1::2] / fs
     turns_s = turns_s[: len(starts_s) - 1]
     breaths = Breaths(starts_s[:-1], turns_s - starts_s[:-1], starts_s[1:] - turns_s)
-    return breaths[np.diff(starts_s) <= LONGEST_BREATH_S]
+    lengths_s = np.diff(starts_s)
+    return breaths[(lengths_s >= SHORTEST_BREATH_S) & (lengths_s <= LONGEST_BREATH_S)]
