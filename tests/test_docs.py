@@ -14,7 +14,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_tables_are_those_of_the_result_files(page):
     text = page.read_text(encoding="utf-8")
-    assert text == fill_tables(text, ROOT / "docs" / "results"), "run scripts/results.py"
+    assert text == fill_tables(text, ROOT / "results"), "run scripts/results.py"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

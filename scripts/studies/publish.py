@@ -37,11 +37,11 @@ def publish(docs: Path, studies: Sequence[str] = STUDIES) -> None:
     """Rebuild the studies' tables, in the README too, and their figures."""
     for page in [*docs.parent.glob("README.md"), *docs.glob("*.md")]:
         text = page.read_text(encoding="utf-8")
-        if (filled := fill_tables(text, docs / "results", studies)) != text:
+        if (filled := fill_tables(text, docs.parent / "results", studies)) != text:
             write_text(page, filled)
     (docs / "figures").mkdir(exist_ok=True)
     for name, draw in _offered("FIGURES", studies).items():
-        draw(docs / "results").savefig(docs / "figures" / f"{name}.png", dpi=130)
+        draw(docs.parent / "results").savefig(docs / "figures" / f"{name}.png", dpi=130)
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -52,13 +52,15 @@ def main(argv: Sequence[str] | None = None) -> None:
     )
     parser.add_argument("study", nargs="?", choices=STUDIES)
     parser.add_argument("--no-measure", action="store_true", help="use the stored result files")
-    parser.add_argument("--docs", type=Path, default=Path("docs"), help="default: docs")
+    parser.add_argument(
+        "--docs", type=Path, default=Path("docs"), help="default: docs; results/ lies beside it"
+    )
     parser.add_argument("--runs", type=Path, default=Path("runs"), help="trained sweeps")
     args = parser.parse_args(argv)
     try:
         if args.study and not args.no_measure:
             study = import_module(f"studies.{args.study}")
-            study.measure(args.docs / "results", args.runs)
+            study.measure(args.docs.parent / "results", args.runs)
         publish(args.docs, [args.study] if args.study else STUDIES)
     except InputError as error:
         parser.exit(2, f"{error}\n")

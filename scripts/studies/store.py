@@ -1,8 +1,8 @@
 """Result files, and the Markdown that shows them.
 
-An experiment is one estimator under one setting. `<experiment>.csv` has a row for each record
-and window length; `pooled/<experiment>.csv` has the figures over all windows, which the rows of
-single records can't give, and the median over records of each figure of the waveform.
+An experiment is one estimator under one setting, and has one table. `<experiment>.csv` has a row
+for each record and window length. Its last rows, whose record is `(pooled)`, have the figures over
+all windows of a data set, and the median over records of each figure of the waveform.
 """
 
 from collections.abc import Iterable, Sequence
@@ -13,6 +13,8 @@ import pandas as pd
 
 from correncoder.evaluation.metrics import per_record, summarise_by
 from correncoder.files import write_text
+
+POOLED = "(pooled)"
 
 METRIC_HEADER = (
     "MAE (95% CI)",
@@ -33,20 +35,34 @@ class Figures(dict[str, float]):
         return np.nan
 
 
-def save_table(results: Path, name: str, table: pd.DataFrame) -> None:
-    """Write any result table as `<name>.csv`."""
+def figure_path(results: Path, name: str) -> Path:
+    """Where a study saves a picture that shows recordings, which result files must not hold."""
+    folder = results.parent / "docs" / "figures"
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder / f"{name}.png"
+
+
+def save_table(
+    results: Path, name: str, table: pd.DataFrame, totals: pd.DataFrame | None = None
+) -> None:
+    """Write any result table as `<name>.csv`, with `totals` as its pooled rows."""
+    if totals is not None:
+        table = pd.concat([table, totals.assign(record=POOLED)])
     write_text(results / f"{name}.csv", table.to_csv(index=False, float_format="%.6g"))
 
 
-def load_table(results: Path, name: str) -> pd.DataFrame:
-    """Read `<name>.csv`, keeping the zeros in front of record names."""
-    return pd.read_csv(results / f"{name}.csv", dtype={"record": str, "patient": str})
+def load_table(results: Path, name: str, *, totals: bool = False) -> pd.DataFrame:
+    """Read `<name>.csv` without its pooled rows; with `totals`, only those."""
+    table = pd.read_csv(results / f"{name}.csv", dtype={"record": str, "patient": str})
+    if "record" not in table:
+        return table
+    return table[(table["record"] == POOLED) == totals].reset_index(drop=True)
 
 
 def save_experiment(
     results: Path, name: str, windows: pd.DataFrame, waveforms: pd.DataFrame | None = None
 ) -> None:
-    """Write both files of an experiment from its window table.
+    """Write an experiment's result file from its window table.
 
     `waveforms` has a row a record: `dataset`, `record`, and figures that don't depend on windows.
     """
@@ -55,8 +71,7 @@ def save_experiment(
         figures = waveforms.set_index(["dataset", "record"]).select_dtypes("number")
         records = records.join(figures, on=["dataset", "record"])
         totals = totals.join(figures.groupby("dataset").median(), on="dataset")
-    save_table(results, name, records)
-    save_table(results, f"pooled/{name}", totals)
+    save_table(results, name, records, totals)
 
 
 def pooled(results: Path, name: str, dataset: str, window_s: float = 30.6) -> Figures:
@@ -64,8 +79,8 @@ def pooled(results: Path, name: str, dataset: str, window_s: float = 30.6) -> Fi
 
     Whatever has not been measured reads as NaN, and its cell is a dash.
     """
-    if (results / "pooled" / f"{name}.csv").is_file():
-        rows = load_table(results, f"pooled/{name}")
+    if (results / f"{name}.csv").is_file():
+        rows = load_table(results, name, totals=True)
         rows = rows[(rows["dataset"] == dataset) & np.isclose(rows["window_s"], window_s)]
         if len(rows):
             return Figures(rows.iloc[0].to_dict())

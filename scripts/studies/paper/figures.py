@@ -63,7 +63,7 @@ def _waveform_error(results: Path) -> Figure:
 
 
 def _curve(axes: Any, results: Path, experiment: Experiment, metric: str, **style: Any) -> None:
-    rows = load_table(results, f"pooled/{experiment.name}")
+    rows = load_table(results, experiment.name, totals=True)
     axes.plot(rows["window_s"], rows[metric], "o-", markersize=4, **style)
     if metric != "mae_bpm":
         reported = [pair[metric == "mmae_bpm"] for pair in experiment.reported.values()]
@@ -120,7 +120,7 @@ def _bidmc(results: Path) -> Figure:
         }
         # Drawn a little to the right, where the paper's stars don't hide it.
         axes.errorbar(35, middle, [[middle - low], [high - middle]], fmt="D", capsize=4, **style)
-        constant = load_table(results, "pooled/paper_constant").query("dataset == 'bidmc'")
+        constant = load_table(results, "paper_constant", totals=True).query("dataset == 'bidmc'")
         axes.plot(constant["window_s"], constant[metric], "--", color="0.5", label="constant 15")
         axes.set_title(title)
     axes.plot([], color="0.5", label="paper", **_PAPER)

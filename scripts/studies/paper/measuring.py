@@ -16,7 +16,7 @@ from correncoder.files import bundled
 from correncoder.methods import corr_encoder
 from correncoder.methods.weights import open_weights
 from correncoder.recording import Array, Record
-from correncoder.report.kernels import draw_kernels, summarise_kernels
+from correncoder.report.kernels import draw_kernels
 from correncoder.training.folds import make_folds
 from correncoder.training.held_out import describe_progress, held_out
 from correncoder.training.run_folder import RUN_FILE, RunFolder
@@ -29,7 +29,7 @@ from studies.paper.experiments import (
     TABLE_WINDOWS_S,
     Experiment,
 )
-from studies.store import load_table, save_experiment, save_table
+from studies.store import figure_path, load_table, save_experiment, save_table
 from studies.waveforms import predicted_waveform, scaled_reference, waveform_mae
 
 
@@ -56,8 +56,7 @@ def measure(results: Path, runs: Path, partial: bool = False) -> None:
     errors = shapes.waveform_errors(waveforms["capnobase_loso"], references)
     save_table(results, "paper_waveform", errors)
     duty = shapes.duty_windows(waveforms["capnobase_loso"], references)
-    save_table(results, "paper_duty", shapes.duty_by_record(duty))
-    save_table(results, "pooled/paper_duty", shapes.duty_figures(duty))
+    save_table(results, "paper_duty", shapes.duty_by_record(duty), shapes.duty_figures(duty))
     save_table(results, "paper_kernel_sweep", _kernel_sweep(runs, data["capnobase"], references))
 
     # These show recordings, which the result files must not hold.
@@ -67,11 +66,10 @@ def measure(results: Path, runs: Path, partial: bool = False) -> None:
             data["capnobase"], waveforms["capnobase_loso"], errors
         ),
         "paper_examples_bidmc": examples.draw_bidmc(data["bidmc"], waveforms, rates),
-        "paper_kernels": _explain(results, data["capnobase"]),
+        "paper_kernels": _explain(data["capnobase"]),
     }
-    (results.parent / "figures").mkdir(exist_ok=True)
     for name, figure in figures.items():
-        figure.savefig(results.parent / "figures" / f"{name}.png", dpi=130)
+        figure.savefig(figure_path(results, name), dpi=130)
 
 
 def _open_sweep(runs: Path, experiment: Experiment, partial: bool) -> RunFolder:
@@ -153,11 +151,10 @@ def _kernel_sweep(runs: Path, records: list[Record], references: dict[str, Array
     return pd.DataFrame(sorted(rows), columns=columns)
 
 
-def _explain(results: Path, records: list[Record]) -> Any:
+def _explain(records: list[Record]) -> Any:
     from correncoder.models.checkpoint import load_checkpoint
     from correncoder.models.kernels import first_kernels, strongest_kernels
 
     network = load_checkpoint(bundled("checkpoints") / "correncoder.pt").network
     found = first_kernels(network), strongest_kernels(network, records)
-    save_table(results, "paper_kernels", summarise_kernels(*found))
     return draw_kernels(*found)

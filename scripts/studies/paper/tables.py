@@ -103,7 +103,7 @@ def _duty(results: Path) -> str:
             *(number(value, ".1f") for value in (row.mae_percent, row.median_ae_percent)),
             *map(number, (row.median_r, row.between_r)),
         ]
-        for row in load_table(results, "pooled/paper_duty").itertuples()
+        for row in load_table(results, "paper_duty", totals=True).itertuples()
     ]
     header = ["duty cycle", "mean error", "median error", "median r within subjects", "r between"]
     return markdown(header, [["paper", "–", "–", number(REPORTED_DUTY_R), "–"], *rows])

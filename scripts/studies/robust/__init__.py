@@ -8,6 +8,7 @@ from pathlib import Path
 from correncoder.datasets import load_dataset
 from studies.robust import accuracy, breaths, confidence, example, hard_cases, stress
 from studies.robust.common import SCORED
+from studies.store import figure_path
 
 TABLES = accuracy.TABLES | breaths.TABLES | hard_cases.TABLES | stress.TABLES
 FIGURES = confidence.FIGURES
@@ -18,7 +19,7 @@ def measure(results: Path, runs: Path) -> None:
     records = [record for name in SCORED for record in load_dataset(name)]
     scores = accuracy.measure(results, runs, records)
     confidence.measure(results, scores.windows)
-    example.draw(results.parent / "figures" / "waveform.png", sweep, records, scores.waveforms)
+    example.draw(figure_path(results, "waveform"), sweep, records, scores.waveforms)
     hard_cases.measure(results, sweep)
     breaths.measure(results, sweep, records)
     stress.measure(results, sweep, records)

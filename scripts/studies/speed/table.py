@@ -93,7 +93,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     names = [part for name in args.names or GROUPS for part in GROUPS.get(name, [name])]
     if unknown := [name for name in names if name not in BENCHMARKS]:
         parser.error(f"there is no benchmark {unknown[0]!r}: choose from {known}")
-    results = None if args.quick else args.docs / "results"
+    results = None if args.quick else args.docs.parent / "results"
     try:
         failed = run_benchmarks(names, results, args.quick)
     except InputError as error:

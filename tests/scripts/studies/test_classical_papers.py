@@ -63,7 +63,7 @@ def test_bland_altman_from_records_is_that_of_all_their_windows():
 
 
 def test_the_decompositions_low_pass_is_the_one_that_its_study_chose():
-    tried = load_table(Path(__file__).parents[3] / "docs" / "results", "decomposition_cutoff")
+    tried = load_table(Path(__file__).parents[3] / "results", "decomposition_cutoff")
     default = inspect.signature(pulse_decomposition.run).parameters["cutoff_hz"].default
     assert default == tried.loc[tried["mae_bpm"].idxmin(), "cutoff_hz"]
 

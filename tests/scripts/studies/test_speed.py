@@ -7,13 +7,14 @@ from studies.speed.timing import Row, run_command
 
 
 def test_a_rerun_replaces_only_its_own_rows_and_a_failure_keeps_them(tmp_path, monkeypatch, capsys):
-    page = tmp_path / "speed.md"
+    page = tmp_path / "docs" / "speed.md"
+    page.parent.mkdir()
     page.write_text("<!-- table: speed -->\n<!-- end table -->\n")
 
     def run(**rows):
         for name, row in rows.items():
             monkeypatch.setitem(table.BENCHMARKS, name, lambda *_, row=row: [row])
-        return table.main([*rows, "--docs", str(tmp_path)])
+        return table.main([*rows, "--docs", str(page.parent)])
 
     assert run(day=Row("long", 31, "s", peak_gb=0.3), hour=Row("a", 9, "ms", "peer", 9)) == 0
     assert run(hour=Row("a", 40, "ms", "peer", 150)) == 0
