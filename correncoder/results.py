@@ -15,7 +15,15 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-WINDOW_COLUMNS = ("rate_bpm", "confidence", "reliable", "reason", "pulse_bpm", "irregular_pulse")
+WINDOW_COLUMNS = (
+    "rate_bpm",
+    "confidence",
+    "reliable",
+    "reason",
+    "pulse_bpm",
+    "irregular_pulse",
+    "channel",
+)
 """What an `Estimate` holds for each window, beside its times."""
 
 
@@ -65,6 +73,7 @@ class Estimate:
         pulse_bpm: Beats a minute in each window; NaN where it holds no pulse.
         irregular_pulse: Whether clear beats come at uneven times, as in atrial fibrillation or
             with many early beats. It is no diagnosis.
+        channel: For each window, the column of the PPG that served, counted from 0.
     """
 
     start_s: Array
@@ -82,9 +91,10 @@ class Estimate:
     waveform_start_s: float = 0.0
     pulse_bpm: Array = field(default_factory=lambda: np.empty(0))
     irregular_pulse: Array = field(default_factory=lambda: np.empty(0, dtype=bool))
+    channel: Array = field(default_factory=lambda: np.empty(0, dtype=np.int64))
 
     def __post_init__(self) -> None:
-        for name, unknown in (("pulse_bpm", np.nan), ("irregular_pulse", False)):
+        for name, unknown in (("pulse_bpm", np.nan), ("irregular_pulse", False), ("channel", 0)):
             if len(getattr(self, name)) != len(self):
                 object.__setattr__(self, name, np.full(len(self), unknown))
 
@@ -98,6 +108,32 @@ class Estimate:
     @property
     def waveform_time_s(self) -> Array:
         return self.waveform_start_s + np.arange(len(self.waveform)) / self.waveform_fs
+
+    def nearest_window(self, time_s: Array) -> Array:
+        """For each time, the index of the window that is centred nearest to it."""
+        centres_s = self.start_s + self.window_s / 2
+        return np.searchsorted((centres_s[1:] + centres_s[:-1]) / 2, time_s)
+
+    def reliable_at(self, time_s: Array) -> Array:
+        """Whether to trust the waveform at each time.
+
+        A time is reliable if it lies in no gap, and inside a nearest window that is reliable.
+        """
+        if not len(self):
+            return np.zeros(np.shape(time_s), dtype=bool)
+        nearest = self.nearest_window(time_s)
+        is_inside = (self.start_s[nearest] <= time_s) & (time_s <= self.end_s[nearest])
+        in_gap = np.searchsorted(self.gaps_s.ravel(), time_s, side="right") % 2 == 1
+        return self.reliable[nearest] & is_inside & ~in_gap
+
+    @property
+    def reliable_breaths(self) -> Array:
+        """For each breath, whether the waveform is reliable from its start to its end."""
+        time_s = self.waveform_time_s
+        doubts_s = time_s[~self.reliable_at(time_s)]
+        start_s, end_s = self.breaths.start_s, self.breaths.end_s
+        is_clean = doubts_s.searchsorted(start_s) == doubts_s.searchsorted(end_s)
+        return is_clean & self.reliable_at(start_s) & self.reliable_at(end_s)
 
     @classmethod
     def concatenate(cls, parts: Sequence[Estimate]) -> Estimate:
