@@ -19,8 +19,9 @@ def add_data_options(parser: argparse.ArgumentParser, default: str) -> None:
         "--data",
         action="append",
         metavar="NAME",
-        help="capnobase, bidmc, marsh, ds000210, mimic_perform, dalia, neck_holds, simulated, or "
-        f"a folder of recordings with a breathing channel; may be repeated (default: {default})",
+        help="capnobase, bidmc, marsh, ds000210, mimic_perform, affectiveroad, fatigueset, dalia, "
+        "neck_holds, nine_labs, simulated, or a folder of recordings with a breathing channel; "
+        f"may be repeated (default: {default})",
     )
     add("--fs", type=float, metavar="HZ", help="for a folder: the rate, if its files lack it")
     add("--channel", metavar="NAME", help="for a folder: the PPG channel")

@@ -43,6 +43,10 @@ _RATE_COLUMNS = {
         "{difference_bpm:+.2f} ({difference_low_bpm:+.2f} to {difference_high_bpm:+.2f})"
     ),
 }
+_CHANGE_COLUMNS = {
+    "MAE, changing rate": "{changing_mae_bpm:.2f}",
+    "MAE, first minute": "{first_minute_mae_bpm:.2f}",
+}
 _BREATHING_COLUMNS = {
     "waveform r": "{r:.2f}",
     "at best lag": "{r_best:.2f}",
@@ -96,19 +100,25 @@ def _lengths(text: str) -> list[float]:
 def run(args: argparse.Namespace) -> None:
     from correncoder.errors import FileError
     from correncoder.evaluation.comparison import compare
+    from correncoder.evaluation.targets import evaluate, named_targets, needs_torch
     from correncoder.files import write_text
-    from correncoder.training.evaluate import evaluate_each, named_targets
 
     if args.out and (args.out.is_dir() or args.out.suffix.lower() != ".csv"):
         raise FileError(f"--out names a CSV file, got {args.out}: give one, as in records.csv.")
     options: dict[str, Any] = {"readout": args.readout} if args.readout else {}
     options["context"] = not args.no_context
     targets, data = named_targets(args.targets), read_data(args)
-    options |= {"windows_s": args.windows_s, "step_s": args.step, "trust": args.trust}
-    found = evaluate_each(targets, data.records or None, **options)
+    options |= {"windows_s": args.windows_s, "step_s": args.step}
+    records = data.records or None
+    if any(map(needs_torch, targets.values())):
+        from correncoder.training.evaluate import evaluate_each
+
+        found = evaluate_each(targets, records, trust=args.trust, **options)
+    else:
+        found = {name: evaluate(target, records, **options) for name, target in targets.items()}
     about = [
         {
-            "method": result.method,
+            "method": result.name,
             "target": targets[name],
             "context_s": 0 if args.no_context else METHODS[result.method].context_s,
             "complete": not result.missing_folds,
@@ -117,8 +127,8 @@ def run(args: argparse.Namespace) -> None:
         }
         for name, result in found.items()
     ]
-    if len(found) == 1:  # alone, a target goes by its method's name
-        found = {result.method: result for result in found.values()}
+    if len(found) == 1:  # alone, a target goes by the name of its method or network
+        found = {result.name: result for result in found.values()}
     figures = compare(found)
     if args.out:
         write_text(args.out, _single_records(found).to_csv(index=False, float_format="%.6g"))
@@ -141,6 +151,8 @@ def run(args: argparse.Namespace) -> None:
     for _, of_dataset in figures.groupby("dataset"):
         for _, of_window in of_dataset.groupby("window_s"):
             print(_rate_table(of_window), end="\n\n")
+            if of_window["changing_mae_bpm"].notna().any():
+                print(_table(of_window, _CHANGE_COLUMNS), end="\n\n")
         print(_breathing_table(of_dataset), end="")
     print("Errors are in breaths/min.", "\n".join(_remarks(dict(zip(found, about, strict=True)))))
     if "difference_bpm" in figures:

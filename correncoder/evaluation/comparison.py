@@ -12,9 +12,8 @@ import pandas as pd
 
 from correncoder.errors import DatasetError, InputWarning, SignalError
 from correncoder.evaluation.breathing import summarise_breathing
-from correncoder.evaluation.fair_scoring import Scores, score, seen_subjects, warn_of_seen
 from correncoder.evaluation.metrics import paired_difference, summarise_by
-from correncoder.evaluation.scoring import score_constant, score_reference_waveform
+from correncoder.evaluation.scoring import Scores, score, score_constant, score_reference_waveform
 from correncoder.files import bundled
 from correncoder.methods import METHODS
 from correncoder.methods.weights import open_weights
@@ -25,11 +24,16 @@ BASELINES = ("constant", "reference waveform")
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """What is scored: a method, its weights in memory, and whom they were trained on."""
+    """What is scored: a method, its weights in memory, and whom they were trained on.
+
+    Attributes:
+        network: The class of a user's own network, which `method` merely runs.
+    """
 
     method: str
     weights: Any = None
     training_subjects: Sequence[str] = ()
+    network: str = ""
 
     @classmethod
     def shipped(cls, method: str) -> "Model":
@@ -40,7 +44,13 @@ class Model:
     def exported(cls, path: Path) -> "Model":
         about = open_weights(path).metadata
         module = import_module(f"correncoder.methods.{METHODS[about['method']].module}")
-        return cls(about["method"], module.load(path), about["training_subjects"])
+        return cls.described(about, module.load(path))
+
+    @classmethod
+    def described(cls, about: Mapping[str, Any], weights: Any) -> "Model":
+        """From the metadata that exported models and checkpoints share."""
+        network = str(about.get("arguments", {}).get("_target_", ""))
+        return cls(about["method"], weights, about["training_subjects"], network)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +64,7 @@ class Evaluation:
         seen_subjects: Scored patients on whom the weights were trained.
         missing_folds: The unfinished folds of a sweep, whose patients are not scored.
         waveforms: A row a record, as in `Scores`.
+        network: As in `Model`.
     """
 
     method: str
@@ -62,6 +73,12 @@ class Evaluation:
     seen_subjects: list[str]
     missing_folds: list[int]
     waveforms: pd.DataFrame
+    network: str = ""
+
+    @property
+    def name(self) -> str:
+        """What its rows in `figures` are called."""
+        return self.network or self.method
 
 
 def evaluate_models(
@@ -88,12 +105,15 @@ def evaluate_models(
     warn_of_seen(seen)
     found = Scores.concatenate(scores)
     _check_given_rates(scored, found.windows)
-    own = summarise_by(found.windows).assign(estimate=model.method)
+    own = summarise_by(found.windows).assign(estimate=model.network or model.method)
     rows = [own.merge(summarise_breathing(found.waveforms), on="dataset")]
     baselines = score_baselines(scored, windows_s, step_s, options.get("readout", "refined"))
-    rows += [summarise_by(table).assign(estimate=name) for name, table in baselines.items()]
+    rows += [
+        summarise_by(table).assign(estimate=name) for name, table in baselines.items() if len(table)
+    ]
+    figures, missing = _in_order(rows), list(missing_folds)
     return Evaluation(
-        model.method, found.windows, _in_order(rows), seen, list(missing_folds), found.waveforms
+        model.method, found.windows, figures, seen, missing, found.waveforms, model.network
     )
 
 
@@ -118,7 +138,7 @@ def compare(evaluations: Mapping[str, Evaluation]) -> pd.DataFrame:
     first_name, first = next(iter(evaluations.items()))
     rows, baselines = [], []
     for name, found in evaluations.items():
-        is_own = found.figures["estimate"] == found.method
+        is_own = found.figures["estimate"] == found.name
         baselines.append(found.figures[~is_own])
         own = found.figures[is_own].assign(estimate=name)
         if found is not first:
@@ -136,6 +156,33 @@ def compare(evaluations: Mapping[str, Evaluation]) -> pd.DataFrame:
     return _in_order([*rows, once])
 
 
+def with_breath_marks(records: Sequence[Record]) -> list[Record]:
+    """The records that can be scored; an error if there are none."""
+    marked = [record for record in records if record.breath_marks_s or "rated_s" in record.labels]
+    if not marked:
+        raise DatasetError(
+            "None of these records has breath marks, so there is no reference rate: choose "
+            "another data set, or check the breathing channel."
+        )
+    return marked
+
+
+def seen_subjects(training_subjects: Iterable[str], records: Iterable[Record]) -> list[str]:
+    """The patients of `records` whom a model has seen."""
+    return sorted({record.subject for record in records} & set(training_subjects))
+
+
+def warn_of_seen(seen: Sequence[str]) -> None:
+    """Say that a score is no test, if the weights have seen anyone."""
+    if seen:
+        warnings.warn(
+            f"The weights were trained on {len(seen)} of these patients (such as {seen[0]}), so "
+            "the figures flatter them: score other data, or a cross-validation sweep.",
+            InputWarning,
+            stacklevel=2,
+        )
+
+
 def _scored(found: Evaluation) -> int:
     return int(found.windows["reference_bpm"].count())
 
@@ -149,8 +196,8 @@ def _check_accelerometers(method: str, records: Sequence[Record]) -> None:
     if METHODS[method].needs_accel and without:
         raise DatasetError(
             f"{method} needs an accelerometer, and {len(without)} of these records have none "
-            f"(such as {without[0]}): give --data dalia, or a folder of files that hold its axes "
-            "beside the PPG and a breathing channel."
+            f"(such as {without[0]}): give --data fatigueset or dalia, or a folder of files that "
+            "hold its axes beside the PPG and a breathing channel."
         )
 
 

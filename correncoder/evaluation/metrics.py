@@ -77,6 +77,11 @@ def summarise(table: pd.DataFrame) -> dict[str, float]:
     }
     if "left_out" in table:
         figures["left_out"] = table["left_out"].mean()
+    if "changing" in table:
+        is_early = scored["start_s"] + scored["window_s"] <= 60
+        figures["first_minute_mae_bpm"] = error_bpm[is_early].mean()
+        figures["changing_mae_bpm"] = error_bpm[scored["changing"]].mean()
+        figures["changing_share"] = scored["changing"].mean()
     return {name: float(value) for name, value in figures.items()}
 
 

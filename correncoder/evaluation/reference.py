@@ -7,6 +7,7 @@ from correncoder.dsp.windows import Windows
 from correncoder.recording import Array, Record
 
 _MOST_UNUSABLE = 0.1
+_CHANGE_BPM, _CHANGE_S = 3.0, 30.0
 
 
 def rate_from_marks(marks_s: Array, windows: Windows) -> Array:
@@ -44,6 +45,13 @@ def reference_rate(record: Record, windows: Windows) -> Array:
         return np.full(len(windows), np.nan)
     rate_bpm = np.mean([rate_from_marks(marks, windows) for marks in record.breath_marks_s], axis=0)
     return np.where(spoiled(record, windows), np.nan, rate_bpm)
+
+
+def changing(record: Record, windows: Windows) -> Array:
+    """Which windows' reference differs by over 3 breaths/min from that of 30 s before."""
+    earlier = Windows(windows.start_s - _CHANGE_S, windows.length_s)
+    change_bpm = np.abs(reference_rate(record, windows) - reference_rate(record, earlier))
+    return (change_bpm.round(6) > _CHANGE_BPM) & (earlier.start_s >= 0)
 
 
 def rated_row(record: Record, windows: Windows) -> Array:

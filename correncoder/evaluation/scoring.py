@@ -1,13 +1,16 @@
-"""Window tables: an estimate beside the reference, one row a window.
+"""The scorer: a method's rates, waveform and breaths beside each record's reference.
 
-Their columns are `dataset`, `record`, `patient`, `start_s`, `window_s`, `rate_bpm`,
-`confidence`, `reliable`, `reference_bpm` and `left_out`, which says that the reference is unusable;
-and `activity`, where a data set labels it. Windows with no reference stay in the table, and the
-metrics leave them out.
+A window table has a row a window. Its columns are `dataset`, `record`, `patient`, `start_s`,
+`window_s`, `rate_bpm`, `confidence`, `reliable`, `reference_bpm`; `left_out`, where the reference
+is unusable; `changing`, where it is far from that of 30 s before; and `activity`, where a data set
+labels it. Windows with no reference stay in the table, and the metrics leave them out.
 """
 
+import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, is_dataclass, replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -18,8 +21,16 @@ from correncoder.dsp.resample import fill_missing, resample
 from correncoder.dsp.segments import NETWORK_FS
 from correncoder.dsp.windows import Windows
 from correncoder.errors import InputWarning, SignalError
+from correncoder.evaluation.breathing import (
+    PAUSE_WINDOW_S,
+    breath_counts,
+    inside_pauses,
+    waveform_r,
+)
 from correncoder.evaluation.metrics import CONSTANT_BPM
-from correncoder.evaluation.reference import rated_row, reference_rate, spoiled
+from correncoder.evaluation.reference import changing, rated_row, reference_rate, spoiled
+from correncoder.evaluation.reference_channel import like_kind
+from correncoder.methods import get_method
 from correncoder.methods.pipeline import estimate, signals_for
 from correncoder.recording import Array, Record
 from correncoder.results import Estimate
@@ -48,6 +59,7 @@ def window_table(
             "reliable": np.isfinite(rate_bpm) if reliable is None else reliable,
             "reference_bpm": reference_rate(record, windows),
             "left_out": False if given else spoiled(record, windows),
+            "changing": changing(record, windows),
         }
     )
     if given and "activity" in record.labels:
@@ -118,3 +130,105 @@ def score_reference_waveform(
         rate_bpm, _ = fft_rate(windows.frames(breathing, NETWORK_FS), NETWORK_FS, readout)
         tables.append(window_table(record, windows, rate_bpm))
     return pd.concat(tables, ignore_index=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """What one method did on some records.
+
+    Attributes:
+        windows: The window table.
+        waveforms: A row a record: `dataset`, `record`, `patient`, the figures of `waveform_r`
+            and `breath_counts`, `pause_windows` and `pause_windows_reliable`, and whether the
+            waveform is of the reference's kind (`like_with_like`).
+    """
+
+    windows: pd.DataFrame
+    waveforms: pd.DataFrame
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Scores"]) -> "Scores":
+        """Join the scores of different records, such as those of a sweep's folds."""
+        return cls(
+            pd.concat([part.windows for part in parts], ignore_index=True),
+            pd.concat([part.waveforms for part in parts], ignore_index=True),
+        )
+
+
+def score(
+    records: Iterable[Record],
+    method: str,
+    weights: Any = None,
+    window_s: float | Sequence[float] = WINDOW_S,
+    step_s: float = 1.0,
+    **options: Any,
+) -> Scores:
+    """Rate, waveform and breaths from one `estimate` for each record and window length.
+
+    A record with labelled pauses is run once more, with windows of 10 s.
+    """
+    weights = remembering(weights)
+    tables, rows = [], []
+    for record in records:
+        chosen = like_waveform(method, record) | options | {"weights": weights}
+        results = [
+            score_record(record, method, float(s), step_s, **chosen) for s in np.ravel(window_s)
+        ]
+        tables += [table for table, _ in results]
+        found = results[0][1]
+        waveform, fs = (np.empty(0), 1.0) if found is None else (found.waveform, found.waveform_fs)
+        kind = like_kind(record.breathing_kind)
+        reliable = _reliable_in_pauses(record, method, chosen)
+        rows.append(
+            {"dataset": record.dataset, "record": record.name, "patient": record.patient}
+            | waveform_r(record, waveform, fs)
+            | breath_counts(record, found)
+            | {"pause_windows": len(reliable), "pause_windows_reliable": int(reliable.sum())}
+            | {"like_with_like": found is None or found.waveform_kind == kind}
+        )
+    waveforms = pd.DataFrame(rows)
+    if waveforms["off_own_rate"].isna().all():  # so a refused record has missed no breaths
+        waveforms[["breaths", "off_marks"]] = np.nan
+    return Scores(pd.concat(tables, ignore_index=True), waveforms)
+
+
+def like_waveform(method: str, record: Record) -> dict[str, Any]:
+    """The option that asks for the reference's kind of waveform, if the method draws several."""
+    run = import_module(f"correncoder.methods.{get_method(method).module}").run
+    has_kinds = "waveform" in inspect.signature(run).parameters
+    return {"waveform": like_kind(record.breathing_kind)} if has_kinds else {}
+
+
+def score_settings(
+    records: Iterable[Record], method: str, weights: Any, settings: Sequence[Mapping[str, Any]]
+) -> list[pd.DataFrame]:
+    """A window table for each setting: arguments of `estimate`, with `window_s` among them."""
+    weights = remembering(weights)
+    rows = [[score_record(r, method, weights=weights, **s)[0] for s in settings] for r in records]
+    return [pd.concat(column, ignore_index=True) for column in zip(*rows, strict=True)]
+
+
+def remembering(model: Any) -> Any:
+    """A model in memory that answers a repeated input without running again; a path as it is."""
+    if not (hasattr(model, "predict") and is_dataclass(type(model))):
+        return model
+    asked: list[Array] = []
+    answer: Any = None
+
+    def predict(*inputs: Array) -> Any:
+        nonlocal answer
+        if not (asked and all(map(np.array_equal, asked, inputs))):
+            answer = model.predict(*inputs)
+            asked[:] = map(np.copy, inputs)
+        return answer
+
+    return replace(model, predict=predict)
+
+
+def _reliable_in_pauses(record: Record, method: str, options: Mapping[str, Any]) -> Array:
+    if "pauses_s" not in record.labels:
+        return np.empty(0, dtype=bool)
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        table, _ = score_record(record, method, PAUSE_WINDOW_S, **options)
+    inside = inside_pauses(record, Windows(table["start_s"].to_numpy(), PAUSE_WINDOW_S))
+    return table["reliable"].to_numpy()[inside]

@@ -4,6 +4,7 @@ import io
 import logging
 import warnings
 from collections.abc import Mapping, Sequence
+from unittest import mock
 
 import numpy as np
 import onnx
@@ -85,7 +86,9 @@ def _convert(
             return _tidy(program.model)
         file = io.BytesIO()
         shared |= {"dynamic_axes": axes, "f": file}
-        torch.onnx.export(module, inputs, dynamo=False, do_constant_folding=False, **shared)
+        # On failure the tracer prints its whole graph, whatever `verbose` says.
+        with mock.patch.object(torch._C, "_jit_onnx_log", create=True):
+            torch.onnx.export(module, inputs, dynamo=False, do_constant_folding=False, **shared)
         return _tidy(onnx_ir.from_proto(onnx.load_from_string(file.getvalue())))
 
 

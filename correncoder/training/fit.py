@@ -16,7 +16,7 @@ from lightning.pytorch import Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
 
-from correncoder.errors import ConfigError, InputWarning, ModelError
+from correncoder.errors import ConfigError, FileError, InputWarning, ModelError
 from correncoder.evaluation.metrics import summarise
 from correncoder.evaluation.scoring import score_method
 from correncoder.files import write_text
@@ -95,6 +95,8 @@ def fit(config: dict[str, Any], split: Split, folder: Path) -> dict[str, Any]:
     data.validation = validation
     state, final_state = folder / STATE_FILE, folder / FINAL_STATE_FILE
     resume = next((path for path in (state, final_state) if path.is_file()), None)
+    if resume is not None:
+        _check_state(resume)
     with warnings.catch_warnings(), _usual_endings():
         warnings.filterwarnings("ignore", module="lightning")  # advice on loaders that we don't use
         trainer.fit(module, datamodule=data, ckpt_path=resume, weights_only=True)
@@ -117,6 +119,16 @@ def fit(config: dict[str, Any], split: Split, folder: Path) -> dict[str, Any]:
     write_text(folder / DONE_FILE, json.dumps(metrics, indent=2))
     (folder / PROGRESS_FILE).unlink()
     return metrics
+
+
+def _check_state(path: Path) -> None:
+    try:
+        torch.load(path, map_location="cpu", weights_only=True)
+    except Exception as error:  # torch.load raises many kinds on damaged bytes
+        raise FileError(
+            f"{path} is damaged or cut short, so the training can't go on from it: restore it "
+            "from a copy, or delete it to train this model from the start."
+        ) from error
 
 
 def _export(checkpoint: Checkpoint, path: Path) -> None:

@@ -10,13 +10,8 @@ import numpy as np
 import pandas as pd
 
 from correncoder.errors import DatasetError, FileError, InputError, InputWarning, require_extra
-from correncoder.evaluation.fair_scoring import (
-    score_settings,
-    seen_subjects,
-    warn_of_seen,
-    with_breath_marks,
-)
-from correncoder.evaluation.scoring import WINDOW_S
+from correncoder.evaluation.comparison import seen_subjects, warn_of_seen, with_breath_marks
+from correncoder.evaluation.scoring import WINDOW_S, score_settings
 from correncoder.recording import Array, Record
 from correncoder.training.folds import subjects_of
 from correncoder.training.records import load_records

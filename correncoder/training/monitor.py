@@ -13,9 +13,8 @@ from torch import Tensor, nn
 from tqdm import tqdm
 
 from correncoder.dsp.segments import NETWORK_FS, scale_reference
-from correncoder.evaluation.fair_scoring import like_waveform
 from correncoder.evaluation.metrics import with_errors
-from correncoder.evaluation.scoring import WINDOW_S, score_method, score_record
+from correncoder.evaluation.scoring import WINDOW_S, like_waveform, score_method, score_record
 from correncoder.models.checkpoint import Checkpoint, build_network
 from correncoder.recording import Record
 from correncoder.training.folds import Split

@@ -2,10 +2,13 @@
 
 import ast
 import contextlib
+import ctypes
+import gc
 import hashlib
 import inspect
 import json
 import math
+import sys
 import tempfile
 import textwrap
 import traceback
@@ -71,6 +74,8 @@ def train(cfg: DictConfig) -> RunFolder:
                 raise
             print(f"Fold {fold} failed: {error}")
             failed.append(fold)
+        if len(wanted) > 1:
+            _release_memory()
     line = write_summary(run, data)
     if folds:
         print(line)
@@ -83,6 +88,13 @@ def train(cfg: DictConfig) -> RunFolder:
             f"{run.fold_path(failed[0])}, and run the command again to retry them."
         )
     return run
+
+
+def _release_memory() -> None:
+    """A trainer and its data lie in reference cycles, and glibc keeps the pages that they free."""
+    gc.collect()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _wanted_folds(fold: Any, folds: int) -> list[int | None]:

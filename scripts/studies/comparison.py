@@ -11,8 +11,7 @@ from matplotlib.figure import Figure
 
 from correncoder.datasets import load_dataset
 from correncoder.errors import require_extra
-from correncoder.evaluation.fair_scoring import Scores, score
-from correncoder.evaluation.scoring import score_constant, score_reference_waveform
+from correncoder.evaluation.scoring import Scores, score, score_constant, score_reference_waveform
 from correncoder.methods import METHODS
 from studies import peers
 from studies.seeds import middle_and_range

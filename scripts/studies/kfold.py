@@ -6,7 +6,7 @@ Needs the sweep `capnobase_kfold`.
 from pathlib import Path
 
 from correncoder.errors import FileError
-from correncoder.evaluation.fair_scoring import Scores, score
+from correncoder.evaluation.scoring import Scores, score
 from correncoder.training.held_out import describe_progress, held_out
 from correncoder.training.run_folder import RunFolder
 from studies.store import save_experiment

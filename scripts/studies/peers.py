@@ -10,8 +10,7 @@ from correncoder.dsp.resample import fill_missing, resample
 from correncoder.dsp.windows import Windows
 from correncoder.errors import require_extra
 from correncoder.evaluation.breathing import waveform_r
-from correncoder.evaluation.fair_scoring import Scores
-from correncoder.evaluation.scoring import WINDOW_S, window_table
+from correncoder.evaluation.scoring import WINDOW_S, Scores, window_table
 from correncoder.recording import Array, Record
 
 PEER_FS = 120.0

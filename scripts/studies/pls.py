@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from correncoder.datasets import load_dataset
-from correncoder.evaluation.fair_scoring import Scores, remembering, score
+from correncoder.evaluation.scoring import Scores, remembering, score
 from correncoder.methods.corr_encoder import SegmentModel
 from correncoder.recording import Record
 from correncoder.training.folds import make_folds

@@ -10,9 +10,8 @@ from scipy import stats
 from correncoder.datasets.marks import as_volume
 from correncoder.dsp.windows import Windows
 from correncoder.evaluation.breathing import breath_counts, inside_pauses, waveform_r
-from correncoder.evaluation.fair_scoring import score
 from correncoder.evaluation.metrics import paired_difference, per_record, summarise_by
-from correncoder.evaluation.scoring import score_constant
+from correncoder.evaluation.scoring import score, score_constant
 from correncoder.methods.pipeline import estimate
 from correncoder.recording import Record
 from correncoder.results import Breaths, Estimate

@@ -8,9 +8,9 @@ from scipy.signal import resample_poly
 
 from correncoder import InputWarning, estimate, simulate
 from correncoder.dsp.windows import Windows
-from correncoder.evaluation.fair_scoring import score
 from correncoder.evaluation.metrics import summarise
 from correncoder.evaluation.reference import reference_rate
+from correncoder.evaluation.scoring import score
 from correncoder.files import bundled
 from correncoder.methods import robust
 

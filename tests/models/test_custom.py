@@ -1,3 +1,4 @@
+import json
 import sys
 from pathlib import Path
 
@@ -118,6 +119,16 @@ def test_the_exported_file_needs_no_code(target, capsys, caplog):
     np.testing.assert_allclose(streamed, expected.rate_bpm, atol=0.01)
 
 
+@pytest.mark.parametrize("file", ["model.onnx", "model.pt"])
+def test_evaluate_calls_it_by_its_class(file, capsys, monkeypatch):
+    monkeypatch.setattr("correncoder.datasets.simulated.load", lambda: [simulate(40)])
+    checkpoint = Checkpoint(build_network("custom", _target_="own.Smooth"))
+    checkpoint.save(file) if file == "model.pt" else export(checkpoint, file)
+    assert main(["evaluate", file, "--data=simulated", "--trust=own.Smooth", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert found["method"] == found["figures"][0]["estimate"] == "own.Smooth"
+
+
 def test_it_goes_standalone_and_into_int8():
     checkpoint, ppg = Checkpoint(build_network("custom", _target_="own.Net")), simulate(12, 30).ppg
     model = build_graph(checkpoint, Form(standalone=True, window_s=12, int8=True))
@@ -130,8 +141,9 @@ def test_it_goes_standalone_and_into_int8():
         build_graph(Checkpoint(build_network("custom", _target_="own.Smooth")), Form(int8=True))
 
 
-def test_a_network_that_the_quick_tracer_cannot_follow_is_exported_too(tmp_path):
+def test_a_network_that_the_quick_tracer_cannot_follow_is_exported_too(tmp_path, capfd):
     export(Checkpoint(build_network("custom", _target_="own.Fourier")), "model.onnx")
+    assert capfd.readouterr() == ("", "")
     segments = np.float32([np.cos(np.arange(288) * 2 * np.pi * cycles / 288) for cycles in (2, 12)])
     (found,) = onnx_session("model.onnx").run(None, {"ppg": segments})
     np.testing.assert_allclose(found, segments * [[1], [0]], atol=1e-4)

@@ -144,7 +144,7 @@ def test_methods_and_exported_models_need_no_torch(recordings):
         "from correncoder.cli import main; from correncoder.files import bundled\n"
         "for target in ('welch', 'pls', str(bundled('checkpoints') / 'correncoder.onnx')):\n"
         "    assert main(['evaluate', target, '--data', sys.argv[1]]) == 0\n"
-        "assert 'torch' not in sys.modules"
+        "assert not {'torch', 'correncoder.training'} & sys.modules.keys()"
     )
     done = subprocess.run([sys.executable, "-c", code, recordings], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -221,7 +221,7 @@ def test_flow_is_taught_as_volume_and_test_sets_are_not_taught(tmp_path):
     (found,) = load_data({"datasets": ["folder"], "path": tmp_path}).records
     assert found.breathing_kind == "volume"
     assert np.corrcoef(found.breathing, volume)[0, 1] > 0.98
-    for name in ("dalia", "neck_holds"):
+    for name in ("dalia", "neck_holds", "nine_labs"):
         with pytest.raises(ConfigError, match="kept for testing"):
             load_data({"datasets": [name]})
 

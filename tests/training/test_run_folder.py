@@ -8,7 +8,7 @@ from unittest.mock import Mock
 import pytest
 import torch
 
-from correncoder.errors import ConfigError
+from correncoder.errors import ConfigError, FileError
 from correncoder.evaluation.metrics import summarise
 from correncoder.models.checkpoint import load_checkpoint
 from correncoder.training.data import SegmentDataModule
@@ -43,6 +43,17 @@ def test_raising_max_epochs_goes_on_to_the_weights_of_an_unbroken_run(
     assert same_weights(folder / "fold_1", tmp_path / "whole/fold_1")
     with pytest.raises(ConfigError, match="max_epochs was 3"):
         run(folder, "split.folds=loso")
+
+
+@pytest.mark.parametrize("kept", [0, 10, 5000])
+def test_a_cut_state_is_named_and_left_alone(run, tmp_path, kept):
+    run(tmp_path, "trainer.max_epochs=1")
+    (tmp_path / "metrics.json").unlink()
+    cut = (tmp_path / "final.ckpt").read_bytes()[:kept]
+    (tmp_path / "last.ckpt").write_bytes(cut)
+    with pytest.raises(FileError, match=r"last\.ckpt is damaged or cut short"):
+        run(tmp_path, "trainer.max_epochs=1")
+    assert (tmp_path / "last.ckpt").read_bytes() == cut
 
 
 def test_a_run_that_cannot_go_on_says_how_to(run, released, tmp_path):

@@ -1,5 +1,6 @@
 import json
 import shutil
+import weakref
 
 import pandas as pd
 import pytest
@@ -28,6 +29,21 @@ def test_the_summary_is_that_of_the_folds_rates(sweep):
     error_bpm = (rates["rate_bpm"] - rates["reference_bpm"]).abs()
     assert summary(sweep.path)["complete"]
     assert summary(sweep.path)["mae_bpm"] == pytest.approx(error_bpm.mean())
+
+
+def test_no_fold_keeps_an_earlier_folds_trainer_alive(run, tmp_path, monkeypatch):
+    from correncoder.training import fit
+
+    trainers, alive, build = weakref.WeakSet(), [], fit.build_trainer
+
+    def counting(*arguments):
+        alive.append(len(trainers))
+        trainers.add(trainer := build(*arguments))
+        return trainer
+
+    monkeypatch.setattr(fit, "build_trainer", counting)
+    run(tmp_path, "split.folds=loso", "trainer.max_epochs=1", "logger=none")
+    assert alive[-2:] == [0, 0]
 
 
 def test_a_rerun_trains_only_what_is_missing(run, sweep, copy, same_weights):

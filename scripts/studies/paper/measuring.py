@@ -9,9 +9,15 @@ import pandas as pd
 
 from correncoder.datasets import load_dataset
 from correncoder.errors import ConfigError, FileError, InputWarning
-from correncoder.evaluation.fair_scoring import remembering, score_settings, seen_subjects
+from correncoder.evaluation.comparison import seen_subjects
 from correncoder.evaluation.metrics import per_record
-from correncoder.evaluation.scoring import WINDOW_S, score_constant, score_reference_waveform
+from correncoder.evaluation.scoring import (
+    WINDOW_S,
+    remembering,
+    score_constant,
+    score_reference_waveform,
+    score_settings,
+)
 from correncoder.files import bundled
 from correncoder.methods import corr_encoder
 from correncoder.methods.weights import open_weights

@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from correncoder.evaluation.fair_scoring import Scores
 from correncoder.evaluation.metrics import summarise_by
-from correncoder.evaluation.scoring import WINDOW_S
+from correncoder.evaluation.scoring import WINDOW_S, Scores
 from correncoder.recording import Record
 from studies.robust.common import SCORED, score_folds
 from studies.store import (

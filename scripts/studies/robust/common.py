@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from correncoder.errors import FileError
-from correncoder.evaluation.fair_scoring import Scores, score
+from correncoder.evaluation.scoring import Scores, score
 from correncoder.methods import robust
 from correncoder.recording import Record
 from correncoder.training.run_folder import RunFolder

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from correncoder.datasets import load_dataset
-from correncoder.evaluation.fair_scoring import Scores, score
 from correncoder.evaluation.metrics import CONSTANT_BPM, per_record, summarise
+from correncoder.evaluation.scoring import Scores, score
 from studies.robust.common import score_folds
 from studies.store import load_table, markdown, number, save_table
 
