@@ -3,11 +3,12 @@
 import argparse
 import json
 import sys
+import warnings
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from correncoder.errors import ConfigError
+from correncoder.errors import ConfigError, InputError, InputWarning
 from correncoder.methods import DEFAULT_METHOD, METHODS
 from correncoder.phrases import align, count, printable
 
@@ -27,11 +28,13 @@ examples:
   correncoder predict bidmc01.hea --reference RESP     compare with measured breathing
   correncoder predict BVP.csv --accel ACC.csv --method motion
   correncoder predict recordings/ --out out            a folder each, summary.csv and index.html
+  correncoder predict study/ --events e.csv --out out  also periods.csv, by condition
   correncoder predict ds/ --out out --outputs rate,bids --launcher slurm --jobs 20
   cat raw.csv | correncoder predict - --fs 100 --json
 
 The exit status is 0 if every file was analysed, and 2 otherwise."""
 
+_MOST_LISTED = 10
 _NOTHING_WRITTEN = "Nothing was written: add --out DIR for the tables and the HTML report."
 
 
@@ -45,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--channel", metavar="NAME", help="the PPG's name, or its column from 0 (default: found)")
     add("--accel", metavar="FILE", help="an accelerometer's file, for --method motion")
     add("--reference", metavar="CHANNEL", help="a measured breathing channel to compare with")
+    add("--events", metavar="FILE", help="a table of conditions: start, duration or end, and label")
 
     add = parser.add_argument_group("estimating").add_argument
     add("--method", metavar="NAME", help=f"one of those below (default: {DEFAULT_METHOD})")
@@ -73,6 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="what to write, joined by commas: summary (always), rate, waveform, breaths, report, "
         "edf, bids, or default for the first five",
     )
+    add("--tr", dest="tr_s", type=float, metavar="S", help="for bids: the scan's repetition time")
     add("--force", action="store_true", help="redo the recordings whose results are up to date")
 
     add = parser.add_argument_group("on a cluster").add_argument
@@ -101,6 +106,7 @@ def parse_option(text: str) -> tuple[str, Any]:
 
 def run(args: argparse.Namespace) -> int:
     from correncoder.predict.analysis import Settings
+    from correncoder.predict.folder import ResultsFolder
     from correncoder.predict.job import expand_patterns
     from correncoder.predict.outputs import choose_outputs
 
@@ -110,9 +116,35 @@ def run(args: argparse.Namespace) -> int:
     args.outputs = choose_outputs(args.outputs)
     settings = Settings(**{field.name: getattr(args, field.name) for field in fields(Settings)})
     is_one = len(args.files) == 1 and (args.files[0] == "-" or not Path(args.files[0]).is_dir())
-    if is_one and not (args.launcher or args.launcher_option):
+    if not is_one or args.launcher or args.launcher_option:
+        return _run_many(args, settings)
+    if args.out is None or not (results := ResultsFolder(args.out)).holds_cohort:
         return _run_one(args, settings)
-    return _run_many(args, settings)
+    if args.files[0] != "-":
+        return _join(args, settings)
+    _run_one(args, settings)  # it has no name for a folder, so its row is that of --out itself
+    results.write_overview()
+    return 0
+
+
+def _join(args: argparse.Namespace, settings: "Settings") -> int:
+    """One file into the folder of many. It prints what a run on one file prints."""
+    from correncoder.files import to_json
+    from correncoder.predict.cohort import predict_many
+    from correncoder.predict.folder import INDEX
+    from correncoder.report.summary_text import describe
+
+    (summary,), rows, _ = predict_many(args.files, settings, args.out, args.outputs, force=True)
+    for text in summary["warnings"]:
+        warnings.warn(text, InputWarning, stacklevel=1)
+    if "error" in summary:
+        raise InputError(summary["error"])
+    where = (
+        f"Written to {args.out / summary['folder']}, as one of {count(len(rows), 'recording')}. "
+        f"Open {args.out / INDEX}."
+    )
+    print(to_json(summary) if args.json else f"{describe(summary)}\n\n{where}")
+    return 0
 
 
 def _run_one(args: argparse.Namespace, settings: "Settings") -> int:
@@ -126,7 +158,7 @@ def _run_one(args: argparse.Namespace, settings: "Settings") -> int:
         print(to_json(summary))
     else:
         print(describe(summary), end="\n\n")
-        print(describe_written(args.out, args.outputs) if args.out else _NOTHING_WRITTEN)
+        print(describe_written(args.out) if args.out else _NOTHING_WRITTEN)
     return 0
 
 
@@ -135,11 +167,11 @@ def _run_many(args: argparse.Namespace, settings: "Settings") -> int:
     from correncoder.files import to_json
     from correncoder.predict.cluster import Cluster
     from correncoder.predict.cohort import predict_many
-    from correncoder.predict.folder import INDEX, TABLE
+    from correncoder.predict.folder import INDEX, PASSED_OVER, TABLE
     from correncoder.predict.summary import FORMAT_VERSION
     from correncoder.report.summary_text import describe_many
 
-    summaries, rows = predict_many(
+    summaries, rows, passed_over = predict_many(
         args.files,
         settings,
         args.out,
@@ -151,9 +183,17 @@ def _run_many(args: argparse.Namespace, settings: "Settings") -> int:
     )
     failed = sum("error" in summary for summary in summaries)
     if args.json:
-        print(to_json({"format_version": FORMAT_VERSION, "recordings": summaries}))
+        left = [{"file": str(path), "reason": reason} for path, reason in passed_over.items()]
+        document = {"format_version": FORMAT_VERSION, "recordings": summaries, "passed_over": left}
+        print(to_json(document))
     else:
         print(describe_many(summaries), end="\n\n")
+        if passed_over:
+            listed = f" (all are in {args.out / PASSED_OVER})" if args.out else ""
+            print(f"Passed over {count(len(passed_over), 'file')}{listed}:")
+            for path, reason in list(passed_over.items())[: _MOST_LISTED if args.out else None]:
+                print(printable(f"  {path}: {reason}"))
+            print()
         print(f"{len(summaries) - failed} of {count(len(summaries), 'file')} analysed.", end=" ")
         if skipped := sum(summary.get("skipped", False) for summary in summaries):
             print(f"Skipped as up to date: {skipped:,} (--force redoes them).")

@@ -1,54 +1,189 @@
-"""Finding the recordings in a folder."""
+"""Finding the recordings in a folder, with a reason for each file that is passed over."""
 
 import lzma
 import os
 import re
+import warnings
 import zlib
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
-from correncoder.errors import FileError
-from correncoder.io.channels import names
-from correncoder.io.formats import may_be_recording
-from correncoder.io.formats.source import open_bytes, plain_name
+import numpy as np
 
-_NO_RECORDING = re.compile(
+from correncoder.dsp.quality import NO_PULSE_BELOW
+from correncoder.errors import ChannelError, FileError, InputError
+from correncoder.io import formats
+from correncoder.io.channels import names, values
+from correncoder.io.channels.choose import candidates, find_channel
+from correncoder.io.file_contents import Channel, Contents
+from correncoder.io.formats.source import open_bytes, plain_name
+from correncoder.io.timing.timeline import Timing
+
+_TABLES = (".csv", ".tsv", ".tab", ".txt", ".log", ".xlsx", ".xlsm", ".parquet", ".pq")
+# A file of such a name is taken only if it shows a pulse, whatever its columns are called.
+_SELDOM_RECORDING = re.compile(
     r"(readme|licen[cs]e|changes|changelog|sha256sums|md5sums|requirements|notes|info)\b.*"
-    r"|(participants|samples|tags)\.[ct]sv|.*_(events|scans|sessions|channels|stim)\.tsv"  # BIDS
+    r"|(participants|samples|tags)\.[ct]sv|.*_(\w*events|scans|sessions|channels|stim)\.tsv"  # BIDS
     r"|\d{4}_8min_(labels|meta|param|reference|sfresults)\.(csv|tab)"  # CapnoBase
     r"|bidmc_\d\d_(breaths\.csv|numerics\.csv|fix\.txt)|bidmc\d\dn\.(hea|dat)"
     r"|.*_bpmtrace\.mat"  # TROIKA
 )
+_RESULTS = re.compile(
+    r"(rate|waveform|(reference_)?breaths|periods|summary|passed_over)\.csv|breathing\.edf"
+    r"|summary\.json|methods\.txt|(report|index)\.html|plotly.*\.js"
+)
+_LONG_LIST = 500  # rows
+_SHORTEST_S = 20
 
 
 def find_recordings(folder: str | os.PathLike[str]) -> list[Path]:
-    """The recordings below `folder` in order of path, one path for each.
+    """The recordings below `folder` in order of path, one path for each. Links are followed.
 
-    Left out are hidden files, files of no known format, the parts of a WFDB record other than
-    its header, sidecars, another sensor's file beside a PPG's, and correncoder's own results.
+    Left out are hidden files, files of no known format, tables with no PPG, the other parts of a
+    recording, another sensor's file beside a PPG's, and correncoder's own results.
     """
     if not Path(folder).is_dir():
         raise FileError(f"There is no folder {folder}: check the path.")
+    found, _ = search(Path(folder))
+    for path in filter(os.path.isdir, found):
+        raise unreadable_folder(path)
+    return found
+
+
+def search(
+    folder: Path, channel: str | int | None = None, fs: float | None = None
+) -> tuple[list[Path], dict[Path, str]]:
+    """The recordings, and why each other file is none; those that are plainly none come last.
+
+    A damaged recording is among the recordings, and so is a folder that can't be read, so that
+    both are reported. `channel` and `fs` are those that the files will be read with.
+    """
     found: list[Path] = []
-    for parent, folders, files in os.walk(folder):
-        folders[:] = [name for name in folders if not _is_skipped(Path(parent, name))]
-        paths = [Path(parent, name) for name in files if not name.startswith((".", "~$"))]
-        paths = [
-            path
-            for path in paths
-            if (may_be_recording(path) or _is_json_recording(path))
-            and not _NO_RECORDING.fullmatch(plain_name(path))
-            and not _is_result(path)
-        ]
-        parts = {part for path in paths if path.suffix == ".hea" for part in _wfdb_parts(path)}
-        paths = [path for path in paths if path.name not in parts]
-        found += _without_other_sensors(paths)
-    return sorted(found)
+    doubtful: dict[Path, str] = {}
+    plain: dict[Path, str] = {}
+    for parent, files in _walk(folder, plain):
+        if files is None:
+            found.append(parent)
+            continue
+        plain |= {path: reason for path in files if (reason := _plainly_none(path))}
+        files = [path for path in files if path not in plain]
+        for header in (path for path in files if path.suffix == ".hea"):
+            parts = {parent / name for name in _wfdb_parts(header)}.intersection(files)
+            plain |= dict.fromkeys(sorted(parts), f"part of {header.name}")
+        files = [path for path in files if path not in plain]
+        others = set(files).difference(_without_other_sensors(files))
+        for path in files:
+            is_other = path in others
+            if reason := _why_no_recording(path, channel, fs, is_other):
+                doubtful[path] = "another sensor's file beside a PPG's" if is_other else reason
+            else:
+                found.append(path)
+    return sorted(found), doubtful | plain
 
 
-def _is_skipped(folder: Path) -> bool:
-    if folder.name in ("derivatives", "sourcedata"):  # where BIDS keeps results and copies
-        return folder.with_name("dataset_description.json").exists()
-    return folder.name.startswith((".", "__"))
+def is_readable_folder(path: str | Path) -> bool:
+    return os.access(path, os.R_OK | os.X_OK) and Path(path).is_dir()
+
+
+def unreadable_folder(path: Path) -> FileError:
+    return FileError(f"The folder {path} cannot be read: check its permissions.")
+
+
+def _walk(top: Path, skipped: dict[Path, str]) -> Iterator[tuple[Path, list[Path] | None]]:
+    """Each folder once, with its files, or None if it can't be read. Links come last."""
+    waiting, seen = [top], dict[Path, Path]()
+    while waiting:
+        folder = waiting.pop()
+        if (first := seen.setdefault(folder.resolve(), folder)) != folder:
+            skipped[folder] = f"the same folder as {first}"
+            continue
+        paths = None
+        with suppress(OSError):
+            paths = sorted(folder.iterdir()) if is_readable_folder(folder) else None
+        inner = set(filter(os.path.isdir, paths or ()))
+        for path in sorted(inner):
+            is_bids = (folder / "dataset_description.json").exists()
+            if path.name.startswith(".") or path.name in ("__MACOSX", "__pycache__"):
+                skipped[path] = "a hidden folder"
+            elif is_bids and path.name in ("derivatives", "sourcedata"):
+                skipped[path] = "a folder in which BIDS keeps results or copies"
+            elif path.resolve() in top.resolve().parents:
+                skipped[path] = "a link to a folder above"
+            else:
+                waiting.insert(0 if path.is_symlink() else len(waiting), path)
+        yield folder, None if paths is None else [path for path in paths if path not in inner]
+
+
+def _plainly_none(path: Path) -> str | None:
+    if path.name.startswith((".", "~$")):
+        return "a hidden file"
+    if _is_result(path):
+        return "a result of correncoder"
+    if formats.may_be_recording(path) or _is_json_recording(path):
+        return None
+    if not os.path.exists(path):  # noqa: PTH110  (Path's raises inside an unreadable folder)
+        return "a link that leads nowhere"
+    return "a side file, or of a kind that is not searched for"
+
+
+def _why_no_recording(
+    path: Path, channel: str | int | None, fs: float | None, is_other_sensor: bool
+) -> str | None:
+    """None for a recording, and for whatever may be a damaged one."""
+    name = plain_name(path)
+    needs_proof = is_other_sensor or bool(_SELDOM_RECORDING.fullmatch(name))
+    if not needs_proof and not (name.endswith(_TABLES) and os.path.isfile(path)):  # noqa: PTH113
+        return None
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            np.errstate(all="ignore"),
+            formats.opened(path) as contents,
+        ):
+            if not needs_proof and _claims_ppg(path, contents, channel):
+                return None
+            named, unnamed = candidates(contents)
+            if _has_pulse(contents, named if is_other_sensor else [*named, *unnamed], fs):
+                return None
+            return (
+                "no column is named as a PPG or holds a pulse" if not named else "it has no pulse"
+            )
+    except (InputError, OSError):
+        head = _head(path)
+        is_broken = not head or re.search(r"\A\s*<|\Aversion https:|\0\0", head)
+        is_prose = len(re.findall(r"[^\W\d]", head)) > 2 * len(re.findall(r"\d", head))
+        is_header = "\n" not in head.strip() and names.ppg_rank(head[:200]) < 3
+        is_none = needs_proof or (is_prose and not is_broken and not is_header)
+        return "it holds no samples" if is_none and os.access(path, os.R_OK) else None
+
+
+def _claims_ppg(path: Path, contents: Contents, channel: str | int | None) -> bool:
+    """Whether a table was meant to hold a PPG: it is a device's, names one, or has no header."""
+    with suppress(ChannelError):
+        if channel is not None and not str(channel).isdigit() and find_channel(contents, channel):
+            return True
+    if contents.format not in (format.name for format in formats.FORMATS):
+        return True
+    if all(re.fullmatch(r"column \d+", c.name) for c in contents.channels):
+        return bool(re.match(r".*\b\d", _head(path))) or names.role(path.name) == "ppg"
+    if not (named := candidates(contents)[0]):
+        return names.role(contents.source) == "ppg"
+    # A short table with words in it is a list, such as one of subjects and their sensors.
+    return all(c.kind != "text" for c in contents.channels) or len(named[0].values) > _LONG_LIST
+
+
+def _has_pulse(contents: Contents, channels: list[Channel], fs: float | None) -> bool:
+    """Where the rate has to be guessed, the pulse must be a clear one."""
+    timing = Timing(contents, fs)
+    contents.prefetch(channels)
+    return any(
+        values.pulse_score(c.values, rate) >= (NO_PULSE_BELOW if own else values.CLEAR_PULSE)
+        for c, own in zip(channels, map(timing.rough_rate, channels), strict=True)
+        for rate in ([own] if own else [25.0, 100.0, 400.0])
+        if 5 <= rate <= len(c.values) / _SHORTEST_S
+        and not (values.is_counter(c.values) or values.has_few_levels(c.values, 4))
+    )
 
 
 def _head(path: Path) -> str:
@@ -72,12 +207,12 @@ def _is_json_recording(path: Path) -> bool:
 
 
 def _is_result(path: Path) -> bool:
-    if path.name == "summary.csv":
-        return "rate_bpm" in _head(path).partition("\n")[0]
-    if path.name in ("rate.csv", "waveform.csv", "breaths.csv", "breathing.edf", "summary.json"):
-        has_rates = "rate_bpm,confidence" in _head(path.with_name("rate.csv")).partition("\n")[0]
-        return has_rates or "correncoder_version" in _head(path.with_name("summary.json"))
-    return "_desc-" in path.name and path.name.endswith("breathing_physio.tsv.gz")
+    if _RESULTS.fullmatch(path.name):
+        marks = {"rate.csv": "rate_bpm,confidence", "summary.csv": "median_rate_bpm"}
+        if any(mark in _head(path.with_name(n)).partition("\n")[0] for n, mark in marks.items()):
+            return True
+        return "correncoder_version" in _head(path.with_name("summary.json"))
+    return bool(re.search(r"_desc-.*(breathing_physio|confounds_timeseries)\.", path.name))
 
 
 def _wfdb_parts(header: Path) -> set[str]:

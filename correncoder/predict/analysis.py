@@ -8,25 +8,28 @@ from functools import cached_property
 from glob import escape
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from correncoder import __version__
+from correncoder.datasets.patients import with_patients
 from correncoder.errors import ConfigError, InputWarning
 from correncoder.evaluation.reference_channel import ReferenceChannel, compare, like_kind
-from correncoder.files import bundled, sha256
+from correncoder.files import bundled, located, sha256
 from correncoder.io import read
 from correncoder.io.channels.names import breathing_kind
 from correncoder.methods import get_method
 from correncoder.methods.analyser import Analyser
 from correncoder.methods.pipeline import estimate, signals_for
 from correncoder.methods.weights import choose_method, open_weights
-from correncoder.recording import Recording, WaveformKind
+from correncoder.predict.events import Spans, find_events, read_events, warn_of_short
+from correncoder.recording import Record, Recording, WaveformKind
 from correncoder.results import Estimate
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `read` and `estimate`, the same for every file of a run."""
+    """How to read and analyse, the same for every file of a run."""
 
     channel: str | int | None = None
     fs: float | None = None
@@ -37,6 +40,8 @@ class Settings:
     window_s: float | None = None
     step_s: float | None = None
     options: dict[str, Any] = field(default_factory=dict)
+    events: str | None = None
+    tr_s: float | None = None
 
     def check(self, needs_volume: bool = False) -> None:
         """Refuse what is wrong whatever the file, before any file is read."""
@@ -49,6 +54,12 @@ class Settings:
                 f"The output bids holds a volume waveform, which {method} does not draw: "
                 "use the method robust."
             )
+        if self.tr_s is not None and not needs_volume:
+            raise ConfigError("--tr is for the confounds of the BIDS output: add --outputs bids.")
+        if self.tr_s is not None and not 0.01 < self.tr_s < 100:
+            raise ConfigError(f"--tr takes the repetition time in seconds, got {self.tr_s:g}.")
+        if self.events is not None:
+            read_events(self.events)
         for name, value in self.options.items():
             default = True if name == "context" else parameters[name].default
             if (kind := _kind(default)) is not None and _kind(value) != kind:
@@ -59,14 +70,35 @@ class Settings:
         """Equal for two runs only if they would estimate alike. Weights count by their content."""
         name = choose_method(self.method, self.weights)
         method, digests = get_method(name), []
-        if method.weights is not None:
-            file = Path(self.weights or bundled("checkpoints") / method.weights)
+        if file := self.weights_file:
             # An ONNX file may keep its numbers in a second one, such as model.onnx.data.
             parts = sorted(file.parent.glob(f"{escape(file.name)}*"))
             digests = [sha256(part) for part in parts if part.is_file()]
         windows = float(self.window_s or method.window_s), float(self.step_s or method.step_s)
         options = sorted(self.options.items())
         return repr((__version__, name, digests, windows, options, self.reference))
+
+    @property
+    def weights_file(self) -> Path | None:
+        """The user's or the shipped one; None for a method that has no weights."""
+        shipped = get_method(choose_method(self.method, self.weights)).weights
+        return Path(self.weights or bundled("checkpoints") / shipped) if shipped else None
+
+    @property
+    def training_subjects(self) -> list[str]:
+        file = self.weights_file
+        return list(open_weights(file).metadata["training_subjects"]) if file else []
+
+    @property
+    def thresholds(self) -> dict[str, float | None]:
+        """The least confidence of a reliable window, and of one with an irregular pulse."""
+        module, file = _module(choose_method(self.method, self.weights)), self.weights_file
+        stated = open_weights(file).metadata if file else {}
+        if module.__name__.endswith(".pls"):  # it shares the corr-encoder's readout
+            module = _module("correncoder")
+        least = stated.get("reliable_from", getattr(module, "RELIABLE_FROM", None))
+        irregular = 0.9 if stated.get("arguments", {}).get("pauses") else None  # as in 0.2.0
+        return {"reliable_from": least, "irregular_from": stated.get("irregular_from", irregular)}
 
     @property
     def network(self) -> str | None:
@@ -76,7 +108,12 @@ class Settings:
         return target
 
     def read(self, path: str) -> Recording:
-        return read(path, self.channel, self.fs, accel=self.accel, reference=self.reference)
+        method, accel = choose_method(self.method, self.weights), self.accel
+        if accel is not None and not get_method(method).needs_accel:
+            message = f"{accel} is unused: {method} takes no accelerometer, --method motion does."
+            warnings.warn(message, InputWarning, stacklevel=2)
+            accel = None
+        return read(path, self.channel, self.fs, accel=accel, reference=self.reference)
 
     def estimate(self, recording: Recording, **options: Any) -> Estimate:
         method = choose_method(self.method, self.weights)
@@ -90,9 +127,12 @@ class Settings:
         )
 
 
+def _module(method: str) -> ModuleType:
+    return import_module(f"correncoder.methods.{get_method(method).module}")
+
+
 def _parameters(method: str) -> Mapping[str, inspect.Parameter]:
-    run = import_module(f"correncoder.methods.{get_method(method).module}").run
-    return inspect.signature(run).parameters
+    return inspect.signature(_module(method).run).parameters
 
 
 def _kind(value: object) -> str | None:
@@ -109,6 +149,8 @@ class Analysis:
     recording: Recording
     estimate: Estimate
     reference: ReferenceChannel | None = None
+    conditions: Spans = field(default_factory=dict)
+    subject: str | None = None
 
     @property
     def method(self) -> str:
@@ -118,6 +160,12 @@ class Analysis:
     @property
     def step_s(self) -> float:
         return self.settings.step_s or get_method(self.estimate.method).step_s
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The PPG channels that the method was given, in the order of `Estimate.channel`."""
+        given = signals_for(self.estimate.method, self.recording)["ppg"]
+        return (given.ndim > 1 and self.recording.ppg_channel_names) or (self.recording.channel,)
 
     def drawing(self, kind: WaveformKind) -> Estimate:
         """The estimate with a waveform of this kind, or as it is if the method has no choice."""
@@ -130,9 +178,27 @@ class Analysis:
 
 def analyse(path: str, recording: Recording, settings: Settings) -> Analysis:
     """Find the breathing in a recording, and compare it with the reference if there is one."""
-    analysis = Analysis(path, settings, recording, settings.estimate(recording))
+    found = settings.estimate(recording)
+    conditions, subject = find_events(path, recording, settings.events)
+    warn_of_short(conditions, found.window_s)
+    analysis = Analysis(path, settings, recording, found, None, conditions, subject)
     if recording.reference is None:
         return analysis
+    _warn_if_trained_on(located(path), recording, settings)
     kind = breathing_kind(recording.reference_channel) or "volume"
     alike = analysis.drawing(like_kind(kind))
     return replace(analysis, reference=compare(recording.reference, recording.fs, kind, alike))
+
+
+def _warn_if_trained_on(path: Path, recording: Recording, settings: Settings) -> None:
+    header = path.with_suffix(".hea")  # a WFDB record goes by any of its names
+    name = (header if header.is_file() else path).name
+    record = Record("", name, "", recording.ppg, recording.fs, recording.ppg, 1.0, "volume")
+    subject = with_patients([record], path.parent, "file")[0][0].subject
+    if subject in settings.training_subjects:
+        warnings.warn(
+            f"The weights were trained on this person ({subject}), so the agreement with the "
+            "reference flatters them: test them on other people.",
+            InputWarning,
+            stacklevel=3,
+        )

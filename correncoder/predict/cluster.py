@@ -1,6 +1,7 @@
 """One function over many files, as a SLURM job array through submitit."""
 
 import json
+import subprocess
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,18 @@ LAUNCHERS = ("slurm", "local")
 _DEFAULT_JOBS = 8
 _DEFAULT_OPTIONS = {"name": "correncoder", "timeout_min": 240, "mem_gb": 4, "cpus_per_task": 1}
 _POLL_S = 1.0
+_QUEUE_POLL_S = 30.0  # SLURM's controller serves everyone
+# SLURM's final states. A suspended or requeued job goes on later, and so may a preempted one.
+_ENDED = (
+    "BOOT_FAIL",
+    "CANCELLED",
+    "COMPLETED",
+    "DEADLINE",
+    "FAILED",
+    "NODE_FAIL",
+    "OUT_OF",
+    "TIMEOUT",
+)
 
 
 @dataclass(frozen=True)
@@ -51,11 +64,14 @@ class Cluster:
         submitted = self._submit(logs, [function] * count, shares, journals)
         running, offsets = dict(enumerate(submitted)), [0] * count
         waiting = [{index for index, _ in share} for share in shares]
+        queue, asked_s = None, time.monotonic()
         try:
             while running:
                 time.sleep(_POLL_S)
+                if self.launcher == "slurm" and time.monotonic() - asked_s > _QUEUE_POLL_S:
+                    queue, asked_s = _queue(submitted[0].job_id), time.monotonic()
                 for number, job in list(running.items()):
-                    has_ended = job.done()  # asked first, so that its last lines are read below
+                    has_ended = self._has_ended(job, queue)  # first, so its last lines are read
                     for line in _whole_lines(journals[number], offsets[number]):
                         offsets[number] += len(line)
                         index, result = json.loads(line)
@@ -73,6 +89,14 @@ class Cluster:
             for job in running.values():
                 job.cancel(check=False)
 
+    def _has_ended(self, job: Any, queue: set[str] | None) -> bool:
+        """submitit takes a suspended job for ended, and without `sacct` a killed one for alive."""
+        if self.launcher != "slurm":
+            return bool(job.done())
+        if job.paths.result_pickle.exists():
+            return True
+        return job.state.startswith(_ENDED) if queue is None else job.job_id not in queue
+
     def _submit(self, logs: Path, *arguments: Sequence[Any]) -> list[Any]:
         import submitit
 
@@ -81,6 +105,12 @@ class Cluster:
             name if name in _DEFAULT_OPTIONS else f"slurm_{name.removeprefix('slurm_')}": value
             for name, value in self.options.items()
         }
+        others = {name.replace("-", "_") for name in options.get("slurm_additional_parameters", ())}
+        others |= {name.removeprefix("slurm_") for name in options}
+        if others & {"mem", "mem_per_cpu", "mem_per_gpu"}:  # sbatch takes only one of these
+            if "mem_gb" in self.options:
+                raise ConfigError("mem_gb and another option both set the memory: give only one.")
+            del options["mem_gb"]
         try:
             executor = submitit.AutoExecutor(logs, cluster=self.launcher)
             executor.update_parameters(**options)
@@ -90,6 +120,17 @@ class Cluster:
                 f"Cannot submit the jobs ({str(error).strip()}): check --launcher-option, and "
                 "that this machine has SLURM."
             ) from error
+
+
+def _queue(job_id: str) -> set[str] | None:
+    """The jobs of this one's array that SLURM still holds; None if it gives no answer."""
+    command = ["squeue", "--noheader", "--array", "--format=%i", f"--jobs={job_id.split('_')[0]}"]
+    try:
+        answer = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
+    except (OSError, subprocess.TimeoutExpired):
+        return None
+    is_forgotten = "Invalid job id" in answer.stderr
+    return set(answer.stdout.split()) if is_forgotten or not answer.returncode else None
 
 
 def _work(function: Callable[..., Any], share: list[tuple[int, Any]], journal: Path) -> None:

@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -12,13 +13,14 @@ from typing import TYPE_CHECKING, Any
 from filelock import Timeout
 from tqdm import tqdm
 
-from correncoder.errors import ConfigError, FileError, InputError
+from correncoder.errors import ConfigError, FileError, InputError, InputWarning
 from correncoder.files import check_folder, check_targets, located
-from correncoder.io import find_recordings
-from correncoder.phrases import describe_error, printable
+from correncoder.io.search import search, unreadable_folder
+from correncoder.phrases import count, describe_error, printable
 from correncoder.predict.analysis import Settings
 from correncoder.predict.cluster import Cluster
-from correncoder.predict.folder import INDEX, TABLE, ResultsFolder
+from correncoder.predict.events import warn_of_strangers
+from correncoder.predict.folder import INDEX, PASSED_OVER, TABLE, ResultsFolder
 from correncoder.predict.job import Job, collecting_warnings, expand_patterns
 from correncoder.predict.outputs import DEFAULT_OUTPUTS, choose_outputs, read_summary
 from correncoder.predict.parallel import run_all
@@ -46,6 +48,8 @@ def predict_files(
     weights: _Path | None = None,
     window_s: float | None = None,
     step_s: float | None = None,
+    events: _Path | None = None,
+    tr_s: float | None = None,
     outputs: str | Iterable[str] | None = None,
     force: bool = False,
     jobs: int | None = 1,
@@ -61,6 +65,8 @@ def predict_files(
         out: The folder for the results. With None, nothing is written.
         channel, fs, accel, reference: As in `read`.
         method, weights, window_s, step_s, **options: As in `estimate`.
+        events: A table of conditions and their times, as in `--events`.
+        tr_s: The scan's repetition time, for the output `bids`.
         outputs: Which files to write for each recording, as in `--outputs`.
         force: Redo the recordings whose results are up to date.
         jobs: How many processes or cluster jobs; None is the command's default. With several
@@ -88,8 +94,10 @@ def predict_files(
         window_s=window_s,
         step_s=step_s,
         options=options,
+        events=None if events is None else os.fspath(events),
+        tr_s=tr_s,
     )
-    _, rows = predict_many(
+    _, rows, _ = predict_many(
         expand_patterns([paths] if isinstance(paths, str | os.PathLike) else paths),
         settings,
         None if out is None else Path(out),
@@ -112,17 +120,20 @@ def predict_many(
     jobs: int | None = None,
     cluster: Cluster | None = None,
     progress: bool = False,
-) -> tuple[list[Summary], list[Summary]]:
+) -> tuple[list[Summary], list[Summary], dict[Path, str]]:
     """Analyse files and folders, with a folder each and one table under `out`.
 
     Returns:
-        A summary for each file, in order, and the rows of the table. The summary of a file that
-        failed has only `format_version`, `file`, `error` and `warnings`.
+        A summary for each file, in order; the rows of the table; and the reason for each file
+        that was passed over. The summary of a file that failed has only `format_version`, `file`,
+        `error` and `warnings`.
     """
     settings.check(needs_volume="bids" in outputs)
     if jobs is not None and jobs < 1:
         raise ConfigError(f"--jobs must be at least 1, got {jobs}.")
-    paths = _list_files(sources)
+    paths, passed_over = _list_files(sources, settings)
+    if settings.events and len(paths) > 1:
+        warn_of_strangers(settings.events, paths)
     if len(paths) > 1 and settings.accel and Path(settings.accel).is_file():
         raise ConfigError("An accelerometer file belongs to one recording: run them one by one.")
     if out is None:
@@ -130,10 +141,10 @@ def predict_many(
             raise ConfigError("Cluster jobs need a folder for their results: add --out DIR.")
         tasks = [Job(path, settings, outputs, None, None) for path in paths]
         summaries = _run(tasks, force, partial(run_all, jobs=jobs), progress, None)
-        return summaries, summaries
+        return summaries, summaries, passed_over
 
     check_folder(out)
-    check_targets([out / TABLE, out / INDEX], paths)
+    check_targets([out / TABLE, out / INDEX, out / PASSED_OVER], [*paths, settings.events or out])
     results = ResultsFolder(out)
     names = results.assign(paths, settings)
     tasks = [
@@ -143,29 +154,46 @@ def predict_many(
     inputs = {path for job in tasks for path in job.inputs}
     check_targets([target for job in tasks for target in job.targets], inputs)
     launch = partial(cluster.run_all, logs=results.state / "jobs") if cluster else run_all
-    results.write_overview()
+    if any(Path(source).is_dir() for source in sources):
+        results.list_passed_over(passed_over)
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # the last one warns
+        results.write_overview()
     try:
         summaries = _run(tasks, force, partial(launch, jobs=jobs), progress, results)
     finally:
         results.clear_partials()
         rows = results.write_overview()
-    return summaries, rows
+    return summaries, rows, passed_over
 
 
-def _list_files(sources: Sequence[str]) -> list[str]:
-    """The files named and the recordings in the folders named, each once."""
+def _list_files(sources: Sequence[str], settings: Settings) -> tuple[list[str], dict[Path, str]]:
+    """The files named and the recordings in the folders named, each once; and what is left."""
     paths: dict[str, str] = {}
+    passed_over: dict[Path, str] = {}
     for source in sources:
         if source == "-":
             raise ConfigError("Standard input (-) can't be read beside other files: give it alone.")
-        found = [source]
+        found = [Path(source)]
         if Path(source).is_dir():
-            found = [str(path) for path in find_recordings(source)]
+            found, reasons = search(Path(source), settings.channel, settings.fs)
+            passed_over |= reasons
             if not found:
-                raise FileError(f"There is no recording in {source}: check it, or name the files.")
+                why = "".join(f" {path}: {text}." for path, text in list(reasons.items())[:3])
+                raise FileError(
+                    f"There is no recording among {count(len(reasons), 'file')} in {source}: "
+                    f"check it, or name the files.{why}"
+                )
         for path in found:
-            paths.setdefault(os.path.realpath(path), path)
-    return list(paths.values())
+            name = source if path == Path(source) else str(path)
+            first = paths.setdefault(os.path.realpath(path), name)
+            if located(first) != located(path):
+                passed_over[path] = f"the same file as {first}"
+    if settings.events and len(paths) > 1 and paths.pop(os.path.realpath(settings.events), None):
+        passed_over[Path(settings.events)] = "the table of events"
+    taken = {located(path) for path in paths.values()}
+    return list(paths.values()), {
+        p: why for p, why in passed_over.items() if located(p) not in taken
+    }
 
 
 def _run(
@@ -233,6 +261,8 @@ def _attempt(job: Job, force: bool, wait: bool) -> Summary | None:
 def _outcome(job: Job, earlier: Summary | None, is_untouched: bool = False) -> Summary:
     messages: list[str] = []
     try:
+        if Path(job.path).is_dir():
+            raise unreadable_folder(Path(job.path))
         if not (earlier and job.is_written(earlier)):
             earlier, is_untouched = None, False
         if not is_untouched:

@@ -5,6 +5,7 @@ those. `.correncoder/` holds the rest: whose each folder is, failures, stamps an
 """
 
 import json
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,17 +13,34 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from correncoder.errors import FileError
-from correncoder.files import PARTIAL_PATTERN, located, sha256, to_json, write_text
+from correncoder.files import (
+    PARTIAL_PATTERN,
+    atomic_path,
+    csv_line,
+    located,
+    sha256,
+    to_json,
+    write_text,
+)
+from correncoder.io.search import is_readable_folder
 from correncoder.predict import bids, first_release
 from correncoder.predict.analysis import Settings
 from correncoder.predict.names import folder_names
-from correncoder.predict.outputs import FILES, read_summary, written
+from correncoder.predict.outputs import (
+    FILES,
+    METHODS,
+    PERIODS,
+    overall_files,
+    read_summary,
+    written,
+)
 from correncoder.predict.tables import OVERVIEW_COLUMNS, overview_line
 from correncoder.report.index import render_index
 from correncoder.report.summary_text import Summary
 
 TABLE = "summary.csv"
 INDEX = "index.html"
+PASSED_OVER = "passed_over.csv"
 FORMAT_VERSION = 1
 
 
@@ -33,6 +51,14 @@ class ResultsFolder:
         self.path = path
         self.state = path / ".correncoder"
 
+    @property
+    def holds_cohort(self) -> bool:
+        """Version 0.1.0 left no state, but its table."""
+        with suppress(OSError), (self.path / TABLE).open("rb") as table:
+            if table.readline(100).startswith(b"file,folder,median_rate_bpm,"):
+                return True
+        return (self.state / "inputs.json").is_file()
+
     def assign(self, paths: Sequence[str], settings: Settings) -> list[str]:
         """The name of each input's folder: the one that it had before, or else a free one."""
         sources = [str(located(path)) for path in paths]
@@ -40,10 +66,11 @@ class ResultsFolder:
             owners, held = self._owners(), self._held()
             for name, summary in held.items():
                 source = (summary.get("source") or {}).get("path")
-                if source and (name not in owners or Path(source).exists()):
+                if source and (name not in owners or _exists(source)):
                     owners[name] = source
             for name, source in owners.items():
-                if not Path(source).exists():  # mistyped, or deleted because it failed
+                # Mistyped, deleted because it failed, or a folder that can now be read.
+                if not _exists(source) or is_readable_folder(source):
                     self._failure(name).unlink(missing_ok=True)
             names = {source: name for name, source in owners.items()}
             new = [source for source in sources if source not in names]
@@ -52,7 +79,8 @@ class ResultsFolder:
             new = [source for source in new if source not in names]
             names |= first_release.recognise(new, nameless, self.path, settings)
             in_use = [path.name for path in self.path.iterdir() if self._is_in_use(path)]
-            chosen = folder_names(sources, {*owners, *in_use}, names, (TABLE, INDEX, bids.FOLDER))
+            reserved = TABLE, INDEX, PASSED_OVER, PERIODS, METHODS, bids.FOLDER
+            chosen = folder_names(sources, {*owners, *in_use}, names, reserved)
             owners |= dict(zip(chosen, sources, strict=True))
             document = {"format_version": FORMAT_VERSION, "folders": owners}
             write_text(self.state / "inputs.json", to_json(document))
@@ -124,7 +152,22 @@ class ResultsFolder:
             lines = [",".join(OVERVIEW_COLUMNS) + "\n", *map(overview_line, entries)]
             write_text(self.path / INDEX, render_index(entries))
             write_text(self.path / TABLE, "".join(lines))
+            for path, content in overall_files(entries, self.path).items():
+                if content:
+                    with atomic_path(path) as partial:
+                        partial.write_bytes(content)
+                else:
+                    path.unlink(missing_ok=True)
         return entries
+
+    def list_passed_over(self, reasons: dict[Path, str]) -> None:
+        """Write what the last search of folders did not take for recordings."""
+        lines = [csv_line([str(path), reason]) for path, reason in reasons.items()]
+        with self._lock("folder"):
+            if lines:
+                write_text(self.path / PASSED_OVER, "".join(["file,reason\n", *lines]))
+            else:
+                (self.path / PASSED_OVER).unlink(missing_ok=True)
 
     def clear_partials(self) -> None:
         """Remove what killed runs left half written, but nothing that is being written."""
@@ -167,7 +210,7 @@ class ResultsFolder:
         lost = {
             (Path(owners[name]).name, summary["source"]["sha256"]): name
             for name, summary in held.items()
-            if summary.get("source") and not Path(owners[name]).exists()
+            if summary.get("source") and not _exists(owners[name])
         }
         file_names = {file_name for file_name, _ in lost}
         moved = {}
@@ -176,3 +219,7 @@ class ResultsFolder:
                 if source.name in file_names:
                     moved[str(source)] = lost.pop((source.name, sha256(source)))
         return moved
+
+
+def _exists(path: str) -> bool:
+    return os.path.exists(path)  # noqa: PTH110  (Path's raises inside an unreadable folder)

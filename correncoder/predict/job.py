@@ -14,15 +14,19 @@ import numpy as np
 
 from correncoder.errors import InputWarning
 from correncoder.files import check_folder, check_targets, located, sha256, to_json, write_text
+from correncoder.predict import bids
 from correncoder.predict.analysis import Analysis, Settings, analyse
+from correncoder.predict.events import find_events
 from correncoder.predict.outputs import (
     DEFAULT_OUTPUTS,
     SUMMARY,
     output_paths,
+    overall_files,
     read_summary,
     write_outputs,
     written,
 )
+from correncoder.predict.retroicor import scan_of
 from correncoder.predict.summary import summarise
 from correncoder.recording import Recording
 from correncoder.report.summary_text import Summary
@@ -41,7 +45,8 @@ class Job:
 
     @property
     def inputs(self) -> list[str]:
-        return [path for path in (self.path, self.settings.accel, self.settings.weights) if path]
+        given = self.path, self.settings.accel, self.settings.weights, self.settings.events
+        return [path for path in given if path]
 
     @property
     def targets(self) -> list[Path]:
@@ -50,15 +55,23 @@ class Job:
     def fingerprint(self, recording: Recording) -> str:
         """All that the results depend on. It covers what was read, from however many files."""
         facts = (recording.fs, recording.channel, recording.start_time, recording.start_offset_s)
-        digest = hashlib.sha256(repr((self.settings.fingerprint, facts)).encode())
+        left_out: list[str] = []
+        with collecting_warnings(left_out):
+            events = find_events(self.path, recording, self.settings.events), left_out
+        named = recording.channel_named, recording.ppg_channel_names
+        digest = hashlib.sha256(repr((self.settings.fingerprint, facts, named, events)).encode())
         for signal in (recording.ppg, recording.ppg_channels, recording.accel, recording.reference):
             digest.update(b"-" if signal is None else np.ascontiguousarray(signal).data)
         return digest.hexdigest()
 
     def is_written(self, earlier: Summary) -> bool:
-        """Whether an earlier run left all the files that this one would write."""
-        is_listed = set(self.outputs) <= set(written(earlier))
-        return is_listed and all(path.exists() for path in self.targets)
+        """Whether an earlier run left all the files that this one would write, and left whole."""
+        if "sizes" not in earlier or not set(self.outputs) <= set(written(earlier)):
+            return False
+        if "bids" in self.outputs and earlier.get("scan") != self._scan():
+            return False
+        sizes = {path: earlier["sizes"].get(path.name) for path in self.targets}
+        return all(n is None or (p.is_file() and p.stat().st_size == n) for p, n in sizes.items())
 
     def keep(self, earlier: Summary) -> Summary:
         """Leave earlier results as they are, but follow an input that has been moved."""
@@ -70,23 +83,51 @@ class Job:
 
     def run(self, recording: Recording, messages: list[str]) -> tuple[Analysis, Summary]:
         """Analyse and write. Warnings about the input are added to `messages`."""
+        ready: dict[Path, bytes] = {}
         with collecting_warnings(messages):
             analysis = analyse(self.path, recording, self.settings)
+            if self.folder and self.out and "bids" in self.outputs:
+                bids.describe_dataset(self.path, self.out, self.folder)
+                files = bids.targets(self.path, self.out)
+                ready = dict(zip(files, bids.contents(analysis), strict=False))
         summary = summarise(analysis, messages)
         if self.folder is None or self.out is None:
             return analysis, summary
-        earlier = read_summary(self.folder)
-        others = set(written(earlier)) - set(self.outputs)
+        earlier = read_summary(self.folder) or {}
         summary["source"] = _source(self.path)
         summary["fingerprint"] = self.fingerprint(recording)
-        still_hold = earlier is not None and earlier.get("fingerprint") == summary["fingerprint"]
-        summary["outputs"] = [*self.outputs, *(sorted(others) if still_hold else ())]
-        outdated = [] if still_hold else self._paths(others)
-        check_targets(outdated, self.inputs)
-        write_outputs(analysis, summary, self.outputs, self.folder, self.out)
-        for path in outdated:
-            path.unlink(missing_ok=True)
+        others = sorted(set(written(earlier)) - set(self.outputs))
+        kept = others if earlier.get("fingerprint") == summary["fingerprint"] else []
+        summary["outputs"] = [*self.outputs, *kept]
+        summary["scan"] = self._scan() if ready else earlier.get("scan") if kept else None
+        sizes = earlier.get("sizes", {})
+        summary["sizes"] = {p.name: sizes[p.name] for p in self._paths(kept) if p.name in sizes}
+        old = [p for p in self._paths(written(earlier)) if p.name in sizes or not sizes]
+        check_targets(old, self.inputs)
+        if self.folder == self.out:
+            with collecting_warnings(messages):
+                overall = overall_files([summary], self.out)
+            ready |= {path: content for path, content in overall.items() if content}
+            old += overall
+        write_outputs(analysis, summary, self.outputs, self.folder, self.out, ready)
+        for path in old:
+            if path.name not in (*summary["sizes"], SUMMARY):
+                path.unlink(missing_ok=True)
+        before = (earlier.get("source") or {}).get("path", earlier.get("file"))
+        if (
+            self.folder == self.out
+            and earlier
+            and before not in (self.path, str(located(self.path)))
+        ):
+            messages.append(
+                f"The results of {before} in {self.out} were replaced. To keep several, give "
+                "each recording its own --out, or give them all in one command."
+            )
         return analysis, summary
+
+    def _scan(self) -> list[float | None] | None:
+        scan = scan_of(self.path, self.settings.tr_s)
+        return list(scan) if scan else None
 
     def _paths(self, outputs: Collection[str]) -> list[Path]:
         if self.folder is None or self.out is None:

@@ -1,14 +1,17 @@
 """The output files of one recording, and writing them so that nothing is lost."""
 
 import json
-from collections.abc import Callable, Collection, Iterable
+import warnings
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 
-from correncoder.errors import ConfigError, FileError
+from correncoder.errors import ConfigError, FileError, InputWarning
 from correncoder.files import atomic_paths, to_json
 from correncoder.predict import bids
 from correncoder.predict.analysis import Analysis
 from correncoder.predict.edf import write_edf
+from correncoder.predict.methods_text import OPENING, methods_text
+from correncoder.predict.periods import period_table
 from correncoder.predict.summary import FORMAT_VERSION
 from correncoder.predict.tables import write_breaths, write_rates, write_waveform
 from correncoder.report.page import render
@@ -23,6 +26,7 @@ FILES = {
     "edf": "breathing.edf",
     "summary": SUMMARY,
 }
+PERIODS, METHODS, REFERENCE_BREATHS = "periods.csv", "methods.txt", "reference_breaths.csv"
 OUTPUTS = (*FILES, "bids")
 DEFAULT_OUTPUTS = ("rate", "waveform", "breaths", "report", "summary")
 
@@ -40,21 +44,45 @@ def choose_outputs(names: str | Iterable[str] | None) -> tuple[str, ...]:
 
 
 def output_paths(path: str, outputs: Collection[str], folder: Path, out: Path) -> list[Path]:
-    """The files of these outputs. `folder` is the recording's own, and `out` the run's."""
+    """The files that these outputs may have. `folder` is the recording's, and `out` the run's."""
     files = [folder / name for output, name in FILES.items() if output in outputs]
-    return [*(("bids" in outputs and bids.targets(path, out)) or ()), *files]
+    files += [folder / REFERENCE_BREATHS] if "breaths" in outputs else []
+    return [*(bids.targets(path, out) if "bids" in outputs else ()), *files]
+
+
+def overall_files(entries: Sequence[Summary], out: Path) -> dict[Path, bytes]:
+    """The files that cover all recordings under `out`. An empty one is not to exist.
+
+    Their names are common ones, so a file of the user's own is left alone.
+    """
+    files = {}
+    for name, text, opening in (
+        (PERIODS, period_table(entries), "file,folder,subject,period,kind,"),
+        (METHODS, methods_text(entries), OPENING),
+    ):
+        if not (out / name).exists() or (out / name).read_bytes().startswith(opening.encode()):
+            files[out / name] = text.encode(errors="backslashreplace")
+        elif text:
+            message = f"{out / name} is your own file, so ours was not written: rename it."
+            warnings.warn(message, InputWarning, stacklevel=2)
+    return files
 
 
 def write_outputs(
-    analysis: Analysis, summary: Summary, outputs: Collection[str], folder: Path, out: Path
+    analysis: Analysis,
+    summary: Summary,
+    outputs: Collection[str],
+    folder: Path,
+    out: Path,
+    ready: dict[Path, bytes],
 ) -> None:
-    """No file replaces an older one unless all do. The summary, which vouches for them, is last."""
+    """No file replaces an older one unless all do. `ready` holds further files' contents.
+
+    The summary comes last. It vouches for the others, whose sizes are added to it.
+    """
 
     def write_report(path: Path, analysis: Analysis) -> None:
         path.write_bytes(render_report(analysis, summary).encode(errors="backslashreplace"))
-
-    def write_summary(path: Path, _: Analysis) -> None:
-        path.write_bytes((to_json(summary) + "\n").encode())
 
     writers: dict[str, Callable[[Path, Analysis], None]] = {
         "rate": write_rates,
@@ -62,15 +90,17 @@ def write_outputs(
         "breaths": write_breaths,
         "report": write_report,
         "edf": write_edf,
-        "summary": write_summary,
     }
-    chosen = [writers[output] for output in FILES if output in outputs]
-    if "bids" in outputs:
-        bids.describe_dataset(analysis.path, out, folder)
-        chosen = [bids.write_table, bids.write_sidecar, *chosen]
-    with atomic_paths(output_paths(analysis.path, outputs, folder, out), folder) as partials:
-        for write, partial in zip(chosen, partials, strict=True):
-            write(partial, analysis)
+    chosen = {folder / FILES[name]: write for name, write in writers.items() if name in outputs}
+    targets = [*ready, *chosen]
+    with atomic_paths([*targets, folder / SUMMARY], folder) as (*partials, last):
+        for target, partial in zip(targets, partials, strict=True):
+            if target in ready:
+                partial.write_bytes(ready[target])
+            else:
+                chosen[target](partial, analysis)
+            summary["sizes"][target.name] = partial.stat().st_size
+        last.write_bytes((to_json(summary) + "\n").encode())
 
 
 def render_report(analysis: Analysis, summary: Summary) -> str:
@@ -96,9 +126,12 @@ def written(summary: Summary | None) -> Collection[str]:
     return summary.get("outputs", DEFAULT_OUTPUTS) if summary else ()
 
 
-def describe_written(folder: Path, outputs: Collection[str] = DEFAULT_OUTPUTS) -> str:
+def describe_written(folder: Path) -> str:
     """Where to find what `write_outputs` wrote."""
-    names = ", ".join(FILES.get(name, f"{name}/") for name in outputs if name != "report")
+    summary = read_summary(folder) or {}
+    outputs = written(summary)
+    names = [FILES.get(name, f"{name}/") for name in outputs if name != "report"]
+    names += [name for name in (REFERENCE_BREATHS, PERIODS, METHODS) if name in summary["sizes"]]
     if "report" not in outputs:
-        return f"Written to {folder}: {names}."
-    return f"Open {folder / FILES['report']} in a browser. Beside it: {names}."
+        return f"Written to {folder}: {', '.join(names)}."
+    return f"Open {folder / FILES['report']} in a browser. Beside it: {', '.join(names)}."

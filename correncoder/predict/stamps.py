@@ -8,6 +8,7 @@ from pathlib import Path
 
 from correncoder.files import located
 from correncoder.predict.analysis import Settings
+from correncoder.predict.events import read_events
 
 
 def stamps(paths: Sequence[str], settings: Settings) -> list[str]:
@@ -30,12 +31,13 @@ def stamps(paths: Sequence[str], settings: Settings) -> list[str]:
         return _digest(facts)
 
     def near(path: str) -> list[str]:
-        source = located(path)
-        sidecars = [state(folder, "*physio.json") for folder in source.parents[1:5]]
+        source, patterns = located(path), ("*physio.json", "*events.tsv")
+        sidecars = [state(folder, name) for folder in source.parents[1:5] for name in patterns]
         return [str(source), state(source.parent, "*"), *sidecars]
 
     accel = settings.accel and near(settings.accel)
-    options = settings.fingerprint, settings.channel, settings.fs, accel
+    events = settings.events and read_events(settings.events)
+    options = _digest((settings.fingerprint, settings.channel, settings.fs, accel, events))
     return [_digest((options, near(path))) for path in paths]
 
 

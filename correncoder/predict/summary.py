@@ -7,14 +7,17 @@ import numpy as np
 
 from correncoder import __version__
 from correncoder.evaluation.concordance import bland_altman, concordance
+from correncoder.files import sha256
 from correncoder.predict.analysis import Analysis
+from correncoder.predict.periods import measure_periods, number, quantile
 from correncoder.recording import Array
-from correncoder.report.reliability import irregular_share, reliable_breaths, weigh_evidence
+from correncoder.report.reliability import irregular_share, weigh_evidence
 from correncoder.report.summary_text import Summary
 from correncoder.results import Breaths, Estimate
 
 FORMAT_VERSION = 1
 _TREND_PARTS = 32
+_MOST_GAPS = 100
 
 DUTY_CYCLE_VALIDATED = False
 """While False, every output that gives a duty cycle calls it unvalidated."""
@@ -23,40 +26,51 @@ DUTY_CYCLE_VALIDATED = False
 def summarise(analysis: Analysis, warnings: Sequence[str] = ()) -> Summary:
     """Plain values only, with None for whatever is unknown."""
     recording, found, settings = analysis.recording, analysis.estimate, analysis.settings
-    breaths = found.breaths[reliable_breaths(found)]
+    breaths = found.breaths[found.reliable_breaths]
     reference = None
     if analysis.reference is not None:
         reference_bpm = analysis.reference.rate_bpm
         reference = {
             "channel": settings.reference,
-            "median_bpm": _quantile(reference_bpm[np.isfinite(reference_bpm)], 0.5),
+            "median_bpm": quantile(reference_bpm, 0.5),
             "all": _agreement(found.rate_bpm, reference_bpm),
             "reliable": _agreement(found.rate_bpm[found.reliable], reference_bpm[found.reliable]),
             "kind": analysis.reference.kind,
-            "waveform": {name: _number(x) for name, x in analysis.reference.likeness.items()}
+            "waveform": {name: number(x) for name, x in analysis.reference.likeness.items()}
             | {"is_alike": analysis.reference.is_alike},
         }
     reliable_bpm, gap_s = found.rate_bpm[found.reliable], np.diff(found.gaps_s).sum()
+    longest = np.sort(np.argsort(-np.diff(found.gaps_s).ravel(), kind="stable")[:_MOST_GAPS])
+    served = np.bincount(found.channel, minlength=len(analysis.channels)) / len(found)
+    used = dict(zip(analysis.channels, map(number, served), strict=True))
+    weights = settings.weights_file
     return {
         "format_version": FORMAT_VERSION,
         "correncoder_version": __version__,
         "file": analysis.path,
+        "subject": analysis.subject,
         "input": {
             "format": recording.format,
             "channel": recording.channel,
             "other_channels": list(recording.other_channels),
+            "channels_used": used if len(used) > 1 else None,
             "fs_hz": round(float(recording.fs), 6),
-            "duration_s": _number(recording.duration_s),
+            "duration_s": number(recording.duration_s),
             "start_time": recording.start_time.isoformat() if recording.start_time else None,
             "start_offset_s": recording.start_offset_s,
             "gaps": len(found.gaps_s),
-            "gap_s": _number(gap_s),
+            "gap_s": number(gap_s),
+            "gaps_s": found.gaps_s[longest].round(3).tolist(),
             "notes": [note for note in recording.notes if note not in warnings],
         },
         "method": {
             "name": analysis.method,
             "network": settings.network,
-            "weights": settings.weights,
+            "weights": settings.weights or (weights and weights.name),
+            "weights_file": weights and weights.name,
+            "weights_sha256": weights and sha256(weights),
+            "trained_on": sorted({name.partition("/")[0] for name in settings.training_subjects}),
+            **settings.thresholds,
             "options": settings.options,
             "window_s": found.window_s,
             "step_s": analysis.step_s,
@@ -64,10 +78,10 @@ def summarise(analysis: Analysis, warnings: Sequence[str] = ()) -> Summary:
             "waveform_fs_hz": float(found.waveform_fs),
         },
         "rate": {
-            "median_bpm": _quantile(reliable_bpm, 0.5),
-            "p5_bpm": _quantile(reliable_bpm, 0.05),
-            "p95_bpm": _quantile(reliable_bpm, 0.95),
-            "median_all_bpm": _quantile(found.rate_bpm[np.isfinite(found.rate_bpm)], 0.5),
+            "median_bpm": quantile(reliable_bpm, 0.5),
+            "p5_bpm": quantile(reliable_bpm, 0.05),
+            "p95_bpm": quantile(reliable_bpm, 0.95),
+            "median_all_bpm": quantile(found.rate_bpm, 0.5),
             "windows": len(found),
             "reliable_windows": len(reliable_bpm),
             "reliable_share": round(len(reliable_bpm) / len(found), 6),
@@ -77,10 +91,11 @@ def summarise(analysis: Analysis, warnings: Sequence[str] = ()) -> Summary:
         "reference": reference,
         "warnings": list(warnings),
         "pulse": {
-            "median_bpm": _quantile(found.pulse_bpm[np.isfinite(found.pulse_bpm)], 0.5),
-            "irregular_share": _number(irregular_share(found)),
+            "median_bpm": quantile(found.pulse_bpm, 0.5),
+            "irregular_share": number(irregular_share(found)),
         },
         **over_time(found, recording.duration_s, gap_s),
+        "periods": measure_periods(analysis),
     }
 
 
@@ -100,9 +115,9 @@ def over_time(found: Estimate, duration_s: float, gap_s: float) -> Summary:
 def _timing(breaths: Breaths) -> Summary:
     return {
         "reliable_count": len(breaths),
-        "median_inspiration_s": _quantile(breaths.inspiration_s, 0.5),
-        "median_expiration_s": _quantile(breaths.expiration_s, 0.5),
-        "median_duty_cycle": _quantile(breaths.duty_cycle, 0.5),
+        "median_inspiration_s": quantile(breaths.inspiration_s, 0.5),
+        "median_expiration_s": quantile(breaths.expiration_s, 0.5),
+        "median_duty_cycle": quantile(breaths.duty_cycle, 0.5),
         "duty_cycle_validated": DUTY_CYCLE_VALIDATED,
     }
 
@@ -116,18 +131,10 @@ def _agreement(rate_bpm: Array, reference_bpm: Array) -> Summary | None:
     bias_bpm, lower_bpm, upper_bpm = bland_altman(rate_bpm, reference_bpm)
     return {
         "windows": len(error_bpm),
-        "mae_bpm": _number(error_bpm.mean()),
-        "within_2": _number(np.mean(error_bpm <= 2)),
-        "bias_bpm": _number(bias_bpm),
-        "lower_limit_bpm": _number(lower_bpm),
-        "upper_limit_bpm": _number(upper_bpm),
-        "concordance": _number(concordance(rate_bpm, reference_bpm)),
+        "mae_bpm": number(error_bpm.mean()),
+        "within_2": number(np.mean(error_bpm <= 2)),
+        "bias_bpm": number(bias_bpm),
+        "lower_limit_bpm": number(lower_bpm),
+        "upper_limit_bpm": number(upper_bpm),
+        "concordance": number(concordance(rate_bpm, reference_bpm)),
     }
-
-
-def _quantile(values: Array, share: float) -> float | None:
-    return _number(np.quantile(values, share)) if len(values) else None
-
-
-def _number(value: float) -> float | None:
-    return round(float(value), 3) if np.isfinite(value) else None

@@ -10,7 +10,6 @@ import numpy as np
 from correncoder.files import csv_line
 from correncoder.predict.analysis import Analysis
 from correncoder.recording import Array
-from correncoder.report.reliability import reliable_breaths
 from correncoder.report.summary_text import Summary
 
 _BLOCK = 50_000
@@ -23,6 +22,7 @@ def write_rates(path: Path, analysis: Analysis) -> None:
     """One row a window."""
     found, reference = analysis.estimate, analysis.reference
     quoted = {reason: _quote(reason) for reason in set(found.reason)}
+    channels = np.array([csv_line([name])[:-1] for name in analysis.channels])
 
     def columns(rows: slice) -> Columns:
         start_s = found.start_s[rows]
@@ -37,6 +37,7 @@ def write_rates(path: Path, analysis: Analysis) -> None:
             **({"reference_bpm": ("%.3f", reference.rate_bpm[rows])} if reference else {}),
             "pulse_bpm": ("%.1f", found.pulse_bpm[rows]),
             "irregular_pulse": ("%s", found.irregular_pulse[rows]),
+            "channel": ("%s", channels[found.channel[rows]]),
         }
 
     write_columns(path, len(found), columns)
@@ -59,7 +60,7 @@ def write_waveform(path: Path, analysis: Analysis) -> None:
 
 def write_breaths(path: Path, analysis: Analysis) -> None:
     """One row a breath."""
-    reliable = reliable_breaths(analysis.estimate)
+    reliable = analysis.estimate.reliable_breaths
 
     def columns(rows: slice) -> Columns:
         breaths = analysis.estimate.breaths[rows]
@@ -130,6 +131,9 @@ OVERVIEW_COLUMNS = {
     "reference_waveform_r": "reference.waveform.r_best",
     "network": "method.network",
     "source": "source.path",
+    "subject": "subject",
+    "window_s": "method.window_s",
+    "step_s": "method.step_s",
 }
 
 

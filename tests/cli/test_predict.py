@@ -16,7 +16,7 @@ from correncoder.cli import main
 from correncoder.predict import job, outputs
 from correncoder.predict.analysis import Settings
 
-FILES = {"rate.csv", "waveform.csv", "breaths.csv", "report.html", "summary.json"}
+FILES = {"rate.csv", "waveform.csv", "breaths.csv", "report.html", "summary.json", "methods.txt"}
 FAST = ("--method", "pulse-interval")
 
 
@@ -49,7 +49,9 @@ def test_the_files_hold_what_the_library_finds(predict, night):
     found = estimate(read(night).ppg, 50, "correncoder")
     rates = pd.read_csv("out/rate.csv", keep_default_na=False)
     assert list(rates)[:6] == ["start_s", "end_s", "rate_bpm", "confidence", "reliable", "reason"]
-    pd.testing.assert_frame_equal(rates, found.to_frame(), check_dtype=False, rtol=1e-3, atol=1e-3)
+    assert list(rates)[-1] == "channel"
+    expected = found.to_frame().assign(channel="ppg")
+    pd.testing.assert_frame_equal(rates, expected, check_dtype=False, rtol=1e-3, atol=1e-3)
     waveform = pd.read_csv("out/waveform.csv")
     np.testing.assert_allclose(waveform.T, [found.waveform_time_s, found.waveform], atol=1e-3)
     breaths = pd.read_csv("out/breaths.csv").drop(columns="reliable")

@@ -1,5 +1,6 @@
 """Runs on many files that share an output folder."""
 
+import itertools
 import json
 import os
 import shutil
@@ -103,6 +104,8 @@ def test_a_rerun_redoes_only_what_changed(analysed):
     Path("a.csv").touch()
     assert redone() == redone(window_s=30.6) == []
     write("b.csv", 20)
+    assert redone() == ["b.csv"]
+    Path("out/b/rate.csv").write_text("")
     assert redone() == ["b.csv"]
     Path("out/a/rate.csv").unlink()
     assert redone() == ["a.csv"]
@@ -302,3 +305,79 @@ def test_slurm_is_given_an_array_with_the_options(monkeypatch, capsys):
     assert all(
         f"#SBATCH --{flag}" in script for flag in ("array=0-1", "partition=short", "time=30")
     )
+
+
+@pytest.mark.parametrize(
+    ("sacct", "squeue", "outcome"),
+    [
+        ("SUSPENDED", "echo 7", "done"),
+        ("SUSPENDED", "exit 1", "done"),
+        ("TIMEOUT", "exit 1", "stopped"),
+        (None, "echo 7", "done"),
+        (None, "true", "stopped"),
+        (None, "echo Invalid job id specified >&2; exit 1", "stopped"),
+    ],
+)
+def test_slurm_is_asked_whether_a_job_still_lives(monkeypatch, sacct, squeue, outcome):
+    slurm = pytest.importorskip("submitit.slurm.slurm")
+    scripts = {
+        "srun": "true",
+        "scancel": "true",
+        "sbatch": 'cp "$1" submitted.sh; echo Submitted batch job 7',
+        "sacct": f"echo 'JobID|State'; echo '7|{sacct}'" if sacct else "exit 127",
+        "squeue": squeue,
+    }
+    Path("bin").mkdir()
+    for name, script in scripts.items():
+        Path("bin", name).write_text(f"#!/bin/sh\n{script}\n")
+        Path("bin", name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{Path('bin').absolute()}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setattr(slurm.SlurmJob, "watcher", slurm.SlurmInfoWatcher())
+    polls = itertools.count()
+
+    def finish_at_the_third_poll(seconds):
+        if seconds == cluster._POLL_S and next(polls) == 2:
+            (logs,) = Path("logs").iterdir()
+            (logs / "results_0.jsonl").write_text('[0, "done"]\n')
+            (logs / "7_0_result.pkl").touch()
+
+    monkeypatch.setattr(cluster, "_QUEUE_POLL_S", -1)
+    monkeypatch.setattr(time, "sleep", finish_at_the_third_poll)
+    jobs = cluster.Cluster("slurm", {"mem_per_cpu": "2G"})
+    ((_, result),) = jobs.run_all(abs, [(1,)], 1, Path("logs"))
+    assert outcome in str(result)
+    script = Path("submitted.sh").read_text()
+    assert "--mem-per-cpu=2G" in script and "--mem=" not in script
+
+
+def test_single_files_join_a_cohort_and_a_repair_clears_its_error(capsys):
+    for name, rate_bpm in {"a": 10, "b": 12, "c": 14}.items():
+        write(f"{name}.csv", rate_bpm)
+    Path("d.csv").write_text("ppg\n1\n")
+    assert main(["predict", "a.csv", "b.csv", *FLAGS, "--jobs", "1"]) == 0
+    assert [main(["predict", f"{name}.csv", *FLAGS]) for name in "cd"] == [0, 2]
+    assert pd.read_csv("out/summary.csv")["error"].notna().tolist() == [False] * 3 + [True]
+    capsys.readouterr()
+    assert main(["predict", write("d.csv", 20), *FLAGS, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["file"] == "d.csv"
+    table = pd.read_csv("out/summary.csv")
+    assert rates(table) == {"a": 10, "b": 12, "c": 14, "d": 20} and table["error"].isna().all()
+
+
+def test_one_file_says_that_it_replaces_anothers_results(capsys):
+    for name, is_said in (("a.csv", False), ("a.csv", False), ("b.csv", True)):
+        assert main(["predict", write(name), *FLAGS]) == 0
+        assert ("a.csv in out were replaced" in capsys.readouterr().err) == is_said
+
+
+def test_what_is_passed_over_is_listed_and_an_unreadable_folder_fails(capsys, monkeypatch):
+    write("in/a.csv", 10), write("in/locked/b.csv", 20)
+    Path("in/ages.csv").write_text("name,age\nanna,31\nbert,45\n")
+    with monkeypatch.context() as patch:
+        access = os.access
+        patch.setattr(os, "access", lambda p, mode: Path(p).name != "locked" and access(p, mode))
+        assert main(["predict", "in", *FLAGS, "--jobs", "1"]) == 2
+    printed, log = capsys.readouterr()
+    assert "Passed over 1 file" in printed and "in/locked cannot be read" in log
+    assert pd.read_csv("out/passed_over.csv")["file"].tolist() == ["in/ages.csv"]
+    assert rates(run("in")) == {"a": 10, "locked_b": 20}

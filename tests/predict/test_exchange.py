@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import struct
 from datetime import datetime
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import pytest
 from correncoder import estimate, read, simulate
 from correncoder.predict.cohort import predict_files
 from correncoder.predict.edf import write_edf
+from correncoder.predict.retroicor import breathing_phase
 
 
 @pytest.mark.parametrize("year", [2024, 1900])
@@ -70,7 +72,7 @@ def test_bids_derivatives(tmp_path, monkeypatch):
     assert len(table) == 90 * sidecar["SamplingFrequency"]
     volume = estimate(read(raw).ppg, 50, waveform="volume").waveform
     np.testing.assert_allclose(table["respiratory"], volume, atol=1e-3)
-    assert b"\nn/a\t0\n" in gzip.decompress(Path(f"{stem}.tsv.gz").read_bytes())
+    assert b"\nn/a\t0\tn/a\n" in gzip.decompress(Path(f"{stem}.tsv.gz").read_bytes())
 
     Path("task-rest_physio.json").write_text("{}")
     inherited = Path("raw/task-rest_physio.json")
@@ -80,3 +82,37 @@ def test_bids_derivatives(tmp_path, monkeypatch):
 
     write_bids("second")
     assert "another data set" in predict_files("second", "out", outputs="bids")["error"][1]
+
+
+def test_the_phase_of_a_cosine_is_its_angle():
+    angle = np.angle(np.exp(2j * np.pi * 0.2371 * np.arange(3000) / 15))
+    phase = breathing_phase(7 - 3 * np.cos(angle), 15)
+    np.testing.assert_allclose(np.exp(1j * phase)[8:-8], np.exp(1j * angle)[8:-8], atol=0.05)
+
+
+def test_confounds_have_a_row_for_each_volume(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    raw = write_bids("raw")
+    stem = "out/bids/sub-01/ses-a/func/sub-01_ses-a_task-rest_desc-"
+
+    def confounds(**arguments):
+        predict_files("raw", "out", outputs="bids", **arguments)
+        path = Path(f"{stem}confounds_timeseries.tsv")
+        return pd.read_csv(path, sep="\t") if path.exists() else None
+
+    assert confounds() is None
+    assert len(confounds(tr_s=2.5)) == 31  # 77.5 s of the recording follow the first scan
+    assert confounds() is None
+    Path("raw/task-rest_bold.json").write_text('{"RepetitionTime": 2}')
+    header = struct.pack("<i36x8h", 348, 4, 2, 2, 2, 42, 1, 1, 1)
+    raw.with_name("sub-01_ses-a_task-rest_echo-1_bold.nii.gz").write_bytes(gzip.compress(header))
+    table = confounds()
+    phase = pd.read_csv(f"{stem}breathing_physio.tsv.gz", sep="\t", header=None)[2]
+    fs = json.loads(Path(f"{stem}breathing_physio.json").read_text())["SamplingFrequency"]
+    middles = (12.5 + 1 + 2 * np.arange(28)) * fs
+    expected = np.interp(middles, range(len(phase)), np.unwrap(phase.fillna(0)))
+    np.testing.assert_allclose(table["resp_sin1"][:28], np.sin(expected), atol=1e-3)
+    np.testing.assert_allclose(table["resp_cos2"][:28], np.cos(2 * expected), atol=1e-3)
+    assert len(table) == 42 and not table[39:].any(axis=None)
+    assert "RVT" in Path(f"{stem}confounds_timeseries.json").read_text()
+    assert "*breathing_physio.*" in Path("out/bids/.bidsignore").read_text().split()

@@ -21,7 +21,7 @@ def test_the_figures_are_the_planted_ones(planted):
     assert summary["rate"]["unreliable_reasons"] == {"gap in the signal": 30, "low confidence": 20}
     assert summary["input"]["gap_s"] == 30
     assert summary["breaths"]["median_duty_cycle"] == 0.25
-    assert summary["breaths"]["count"] - summary["breaths"]["reliable_count"] == 5 + 7
+    assert summary["breaths"]["count"] - summary["breaths"]["reliable_count"] == 6 + 9
     assert summary["reference"]["reliable"]["bias_bpm"] == -1
     assert summary["reference"]["all"]["mae_bpm"] == round((221 + 20 * 9) / 241, 3)
 

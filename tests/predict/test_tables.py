@@ -24,6 +24,7 @@ def test_blocks_join_up_and_the_clock_passes_midnight(planted, tmp_path, monkeyp
         "reference_bpm",
         "pulse_bpm",
         "irregular_pulse",
+        "channel",
     ]
     times = [datetime.fromisoformat(row["start_time"]) for row in rows]
     assert times == [start + timedelta(seconds=second) for second in range(271)]
