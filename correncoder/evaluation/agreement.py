@@ -1,12 +1,12 @@
 """Agreement of estimated with reference rates, group by group.
 
 The analysis is that of Hartmann et al. (Front. Physiol. 10:732, 2019), who compared body sites
-and breathing patterns. Every test takes the rows to be independent.
+and breathing patterns. Unless a column names the subjects, the rows count as independent.
 """
 
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
 
@@ -17,6 +17,7 @@ from scipy import stats
 from correncoder.errors import ConfigError, InputWarning
 from correncoder.evaluation import significance
 from correncoder.evaluation.concordance import bland_altman, concordance
+from correncoder.evaluation.repeated import repeated_agreement, repeated_anova
 from correncoder.recording import Array
 
 ALL = "all"
@@ -39,11 +40,21 @@ class Group:
     estimate: Array
     reference: Array
     missing: int
+    subject: Array | None = None
 
     @property
     def difference(self) -> Array:
         # Rounded, so that differences that are equal on paper tie in the rank tests.
         return np.round(self.estimate - self.reference, 10)
+
+    def means(self, among: Array | None = None) -> "Group":
+        """One pair a subject, in the order of their names; without subjects, the group itself."""
+        if self.subject is None:
+            return self
+        pairs = pd.DataFrame({"estimate": self.estimate, "reference": self.reference})
+        means = pairs.groupby(self.subject).mean()
+        means = means if among is None else means[means.index.isin(among)]
+        return Group(self.name, *means.to_numpy().T, self.missing, means.index.to_numpy())
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +66,14 @@ class Agreement:
         effects: One row for each test of whether a column affects the difference.
         contrasts: After each ANOVA, one row for each two of its levels.
         samples: The pairs behind the rows of `groups`.
+        subjects: One row for each subject in each group, if a column names them.
     """
 
     groups: pd.DataFrame
     effects: pd.DataFrame
     contrasts: pd.DataFrame
     samples: tuple[Group, ...]
+    subjects: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def agreement(
@@ -68,14 +81,17 @@ def agreement(
     estimate: str = "rate_bpm",
     reference: str = "reference_bpm",
     by: Sequence[str] = (),
+    subject: str | None = None,
 ) -> Agreement:
     """Compare two columns of `table`, for each combination of the columns `by`.
 
     Each column of `by` is tested over the whole table, and within each combination of the
     others. A group's test for bias is parametric if the comparison across the first of them is.
+    With a `subject` column, the limits allow for several rows a person, and tests count people.
     """
     by = [by] if isinstance(by, str) else list(by)
-    _check(table, estimate, reference, by)
+    _check(table, estimate, reference, by, subject)
+    people = table[subject].astype(str).to_numpy() if subject else None
     values = table[[estimate, reference]].to_numpy(np.float64)
     labels = table[by].astype(object).fillna("").astype(str).replace("", "(empty)")
 
@@ -87,8 +103,9 @@ def agreement(
             yield ", ".join(key), part.index.to_numpy()
 
     def group(name: str, rows: Array) -> Group:
-        pairs = values[rows][np.isfinite(values[rows]).all(axis=1)]
-        return Group(name, pairs[:, 0], pairs[:, 1], len(rows) - len(pairs))
+        kept = rows[np.isfinite(values[rows]).all(axis=1)]
+        whose = None if people is None else people[kept]
+        return Group(name, values[kept, 0], values[kept, 1], len(rows) - len(kept), whose)
 
     everything = np.arange(len(table))
     effects, contrasts, parametric = [], [], np.zeros(len(table), dtype=bool)
@@ -100,34 +117,38 @@ def agreement(
             *(split(everything, others) if others else []),
         ]:
             levels = [group(*level) for level in split(rows, [column])]
-            levels = [level for level in levels if len(level.estimate)]
+            levels, paired = _comparable([level for level in levels if len(level.estimate)])
             assumptions = _assumptions(levels)
             if column == by[0]:
                 parametric[rows] = _is_parametric(assumptions)
             if len(levels) > 1:
                 where = {"column": column, "within": within}
-                effects.append(where | assumptions | _effect(levels, _is_parametric(assumptions)))
+                effect = _effect(levels, _is_parametric(assumptions), paired)
+                compared = sum(len(level.estimate) for level in levels[: 1 if paired else None])
+                effects.append(where | assumptions | effect | {"subjects": compared})
                 if _is_parametric(assumptions):
-                    contrasts += [where | contrast for contrast in _contrasts(levels)]
+                    contrasts += [where | contrast for contrast in _contrasts(levels, paired)]
 
     cells = list(split(everything, by)) if by else []
     samples = [*(group(*cell) for cell in cells), group(ALL, everything)]
     choices = [*(parametric[rows[0]] for _, rows in cells), _is_normal(samples[-1])]
     groups = pd.DataFrame(map(_describe, samples, choices))
     levene = [f"levene_p_{quantity}" for quantity in _QUANTITIES]
+    columns = ["column", "within", *levene, "normal", "test", "statistic", "p"]
     return Agreement(
         groups,
-        pd.DataFrame(
-            effects, columns=["column", "within", *levene, "normal", "test", "statistic", "p"]
-        ),
+        pd.DataFrame(effects, columns=columns + ["subjects"] * bool(subject)),
         pd.DataFrame(contrasts, columns=["column", "within", "first", "second", "difference", "p"]),
         tuple(samples),
+        pd.concat(map(_by_subject, samples), ignore_index=True) if subject else pd.DataFrame(),
     )
 
 
-def _check(table: pd.DataFrame, estimate: str, reference: str, by: list[str]) -> None:
+def _check(
+    table: pd.DataFrame, estimate: str, reference: str, by: list[str], subject: str | None
+) -> None:
     names = [estimate, reference, *by]
-    for name in names:
+    for name in [*names, subject] if subject else names:
         if name not in table:
             raise ConfigError(f"There is no column {name!r}: choose from {list(table.columns)}.")
         if names.count(name) > 1:
@@ -146,19 +167,41 @@ def _check(table: pd.DataFrame, estimate: str, reference: str, by: list[str]) ->
             f"Grouping by {' and '.join(by)} gives {count} groups, over the limit of "
             f"{MOST_GROUPS}: group by columns with few values, such as the site."
         )
-    if {"start_s", "end_s"} <= set(table.columns):
+    if subject:
+        if nameless := (table[subject].isna() | (table[subject] == "")).sum():
+            raise ConfigError(
+                f"The column {subject!r} is empty in {nameless:,} of {len(table):,} rows: "
+                "name the subject in every row."
+            )
+    elif {"start_s", "end_s"} <= set(table.columns):
         start_s, end_s = (pd.to_numeric(table[c], errors="coerce") for c in ("start_s", "end_s"))
         if ((start_s > start_s.shift()) & (start_s < end_s.shift() - 1e-6)).any():
             warnings.warn(
-                "The windows overlap, so the p-values and intervals are far too small: for "
-                "independent rows, predict with --step as long as --window.",
+                "The windows overlap, so the p-values and intervals are far too small: name "
+                "the people with --subject, or predict with --step as long as --window.",
                 InputWarning,
                 stacklevel=3,
             )
 
 
+def _comparable(levels: list[Group]) -> tuple[list[Group], bool]:
+    """The levels as a test takes them, and whether the test is paired.
+
+    Each subject gives one mean a level. The test takes those who are in all levels, or those who
+    are in a single one, whichever are more.
+    """
+    subjects = [np.unique(level.subject) for level in levels if level.subject is not None]
+    if not subjects:
+        return levels, False
+    names, seen = np.unique(np.concatenate(subjects), return_counts=True)
+    paired = bool(np.sum(seen == len(levels)) >= np.sum(seen == 1))
+    means = [level.means(names[seen == (len(levels) if paired else 1)]) for level in levels]
+    return [level for level in means if len(level.estimate)], paired
+
+
 def _is_normal(group: Group) -> bool:
-    checks = (significance.normality(getattr(group, quantity)) for quantity in _QUANTITIES)
+    means = group.means()
+    checks = (significance.normality(getattr(means, quantity)) for quantity in _QUANTITIES)
     return all(
         abs(skewness_z) < _LARGEST_Z and abs(kurtosis_z) < _LARGEST_Z and ks_p > _ALPHA
         for skewness_z, kurtosis_z, ks_p in checks
@@ -178,15 +221,28 @@ def _is_parametric(assumptions: Row) -> bool:
     return assumptions["normal"] and all(p > _ALPHA for p in levene)
 
 
-def _effect(levels: list[Group], parametric: bool) -> Row:
+def _effect(levels: list[Group], parametric: bool, paired: bool) -> Row:
     samples = [level.difference for level in levels]
-    test = stats.f_oneway if parametric else stats.kruskal
-    statistic, p = test(*samples) if np.ptp(np.concatenate(samples)) > 0 else (np.nan, np.nan)
-    return {"test": "ANOVA" if parametric else "Kruskal-Wallis", "statistic": statistic, "p": p}
+    test: Callable[..., Any]
+    if not paired:
+        name, test = ("ANOVA", stats.f_oneway) if parametric else ("Kruskal-Wallis", stats.kruskal)
+    elif parametric:
+        name, test = "repeated ANOVA", repeated_anova
+    elif len(levels) == 2:
+        name, test = "Wilcoxon", stats.wilcoxon
+    else:
+        name, test = "Friedman", stats.friedmanchisquare
+    if paired:
+        is_testable = len(samples[0]) > 1 and np.ptp(samples, axis=0).any()
+    else:
+        is_testable = np.ptp(np.concatenate(samples)) > 0
+    statistic, p = test(*samples) if is_testable else (np.nan, np.nan)
+    return {"test": name, "statistic": statistic, "p": p}
 
 
-def _contrasts(levels: list[Group]) -> Iterator[Row]:
-    tests = significance.least_significant_difference([level.difference for level in levels])
+def _contrasts(levels: list[Group], paired: bool) -> Iterator[Row]:
+    compare = significance.paired_t_tests if paired else significance.least_significant_difference
+    tests = compare([level.difference for level in levels])
     for (first, second), (difference, p) in zip(combinations(levels, 2), tests, strict=True):
         yield {"first": first.name, "second": second.name, "difference": difference, "p": p}
 
@@ -220,7 +276,27 @@ def _describe(group: Group, parametric: bool) -> Row:
         fit = [line.slope, line.intercept, line.rvalue**2, line.pvalue]
     row |= dict(zip(("slope", "intercept", "r2", "slope_p"), fit, strict=True))
     row["concordance"] = concordance(estimate, reference)
-    row |= dict(
-        zip(("skewness_z", "kurtosis_z", "ks_p"), significance.normality(difference), strict=True)
+    shape = significance.normality(group.means().difference)
+    row |= dict(zip(("skewness_z", "kurtosis_z", "ks_p"), shape, strict=True))
+    row["normal"] = _is_normal(group)
+    if group.subject is not None:
+        row |= {"subjects": len(set(group.subject)), "bias_test": "t by subject"}
+        row |= repeated_agreement(estimate, reference, group.subject)
+    return row
+
+
+def _by_subject(group: Group) -> pd.DataFrame:
+    pairs = pd.DataFrame({name: getattr(group, name) for name in ("subject", *_QUANTITIES)})
+    figures = (
+        pairs.assign(group=group.name, error=np.abs(group.difference))
+        .groupby(["group", "subject"], sort=False)
+        .agg(
+            n=("error", "size"),
+            estimate_mean=("estimate", "mean"),
+            reference_mean=("reference", "mean"),
+            mae=("error", "mean"),
+            bias=("difference", "mean"),
+            sd=("difference", "std"),
+        )
     )
-    return row | {"normal": _is_normal(group)}
+    return figures.reset_index()

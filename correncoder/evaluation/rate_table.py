@@ -36,7 +36,7 @@ def _place(name: str, header: list[str], path: Path) -> int:
     if not places:
         raise FileError(
             f"{path} has no column {name!r}, only {', '.join(map(repr, header[:20]))}: "
-            "name yours with --estimate, --reference and --by."
+            "name yours with --estimate, --reference, --by and --subject."
         )
     return places[0]
 

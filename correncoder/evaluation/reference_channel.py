@@ -1,20 +1,23 @@
 """An estimate beside a breathing channel that was measured with the PPG, and has no marks."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
-from correncoder.dsp.resample import resample_with_gaps
+from correncoder.dsp.breaths import LONGEST_BREATH_S, moving_average
+from correncoder.dsp.resample import fill_missing, resample_with_gaps
 from correncoder.dsp.windows import Windows
 from correncoder.errors import InputWarning
 from correncoder.evaluation.reference import reference_rate
 from correncoder.recording import Array, Record, WaveformKind
-from correncoder.results import Estimate
+from correncoder.results import Breaths, Estimate
 
 REFERENCE_FS = 10.0
 
 _LEAST_RATED = 0.5  # of the windows
+_SMOOTHED_S = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,7 @@ class ReferenceChannel:
         kind: That of the channel as it was measured.
         estimate: Its waveform is of the like kind, if the method draws one.
         likeness: What `breathing.correlate` gives for the two waveforms.
+        breaths: The channel's own, where it is usable.
     """
 
     waveform: Array
@@ -34,10 +38,38 @@ class ReferenceChannel:
     kind: WaveformKind
     estimate: Estimate
     likeness: dict[str, float]
+    breaths: Breaths = field(default_factory=Breaths)
 
     @property
     def is_alike(self) -> bool:
         return self.estimate.waveform_kind == like_kind(self.kind)
+
+    def matched_breaths(self, found: Estimate | None = None) -> dict[str, Array]:
+        """Columns with a row for each of the channel's breaths, and the PPG's breath beside it.
+
+        Two breaths match if each starts nearest to the other, and under half a breath from it,
+        once the lag between the waveforms is taken out. `found` replaces `estimate`.
+        """
+        found = self.estimate if found is None else found
+        own, drawn = self.breaths, found.breaths
+        partner = np.full(len(own), -1)
+        if len(own) and len(drawn):
+            start_s = own.start_s + (self.likeness["lag_s"] if self.likeness["sign"] > 0 else 0)
+            nearest = _nearest(drawn.start_s, start_s)
+            is_mutual = _nearest(start_s, drawn.start_s)[nearest] == np.arange(len(own))
+            is_near = np.abs(drawn.start_s[nearest] - start_s) < (own.end_s - own.start_s) / 2
+            partner = np.where(is_mutual & is_near, nearest, -1)
+        names = ("start_s", "inspiration_s", "expiration_s", "duty_cycle")
+        return {
+            **{name: getattr(own, name) for name in names},
+            **{f"ppg_{name}": np.append(getattr(drawn, name), np.nan)[partner] for name in names},
+            "matched": partner >= 0,
+            "reliable": np.append(found.reliable_breaths, False)[partner],
+        }
+
+
+def _nearest(rising: Array, values: Array) -> Array:
+    return np.searchsorted((rising[1:] + rising[:-1]) / 2, values)
 
 
 def like_kind(kind: WaveformKind) -> WaveformKind:
@@ -66,7 +98,24 @@ def compare(breathing: Array, fs: float, kind: WaveformKind, found: Estimate) ->
         )
     waveform = resample_with_gaps(as_volume(record).breathing, fs, REFERENCE_FS)
     likeness = waveform_r(record, found.waveform, found.waveform_fs)
-    return ReferenceChannel(waveform, rate_bpm, kind, found, likeness)
+    return ReferenceChannel(waveform, rate_bpm, kind, found, likeness, _breaths(record, waveform))
+
+
+def _breaths(record: Record, waveform: Array) -> Breaths:
+    """One breath for each mark that the reference rate counts, timed as the PPG's breaths are."""
+    marks = np.unique(np.rint(record.breath_marks_s[0] * REFERENCE_FS).astype(np.int64))
+    if len(marks) < 3:
+        return Breaths()
+    trace = moving_average(fill_missing(waveform), round(_SMOOTHED_S * REFERENCE_FS))
+    if record.breathing_kind == "capnogram":  # breathing out begins at the steepest rise
+        starts, trace = marks, np.gradient(trace)
+    else:
+        starts = np.array([a + trace[a:b].argmin() for a, b in pairwise(marks)])
+    turns_s = np.array([a + trace[a:b].argmax() for a, b in pairwise(starts)]) / REFERENCE_FS
+    start_s, end_s = starts[:-1] / REFERENCE_FS, starts[1:] / REFERENCE_FS
+    before, after = np.searchsorted(record.labels["unusable_s"].ravel(), [start_s, end_s], "right")
+    is_usable = (before == after) & (before % 2 == 0) & (end_s - start_s <= LONGEST_BREATH_S)
+    return Breaths(start_s, turns_s - start_s, end_s - turns_s)[is_usable]
 
 
 def _is_trend(samples: Array) -> bool:

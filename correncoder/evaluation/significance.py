@@ -67,3 +67,11 @@ def least_significant_difference(samples: Sequence[Array]) -> Iterator[tuple[flo
         difference = first.mean() - second.mean()
         error = np.sqrt(pooled * (1 / len(first) + 1 / len(second)))
         yield float(difference), float(2 * stats.t.sf(abs(difference) / error, freedom))
+
+
+def paired_t_tests(samples: Sequence[Array]) -> Iterator[tuple[float, float]]:
+    """The same for samples that hold the same people in the same order."""
+    for first, second in combinations(samples, 2):
+        change = first - second
+        varies = np.ptp(change) > 1e-9
+        yield float(change.mean()), float(stats.ttest_1samp(change, 0).pvalue) if varies else np.nan

@@ -13,18 +13,21 @@ from scipy import stats
 
 from correncoder.evaluation.agreement import Agreement, Group
 from correncoder.files import atomic_paths, write_rows
-from correncoder.phrases import align, printable
+from correncoder.phrases import align, count, printable
 
 FORMAT_VERSION = 1
 TABLES = ("groups", "effects", "contrasts")
 FILES = (*(f"{name}.csv" for name in TABLES), "bland_altman.png", "regression.png")
+BY_SUBJECT = "by_subject.csv"
 
+_MOST_SUBJECTS_SHOWN = 40
 _POINTS: dict[str, Any] = {"s": 14, "alpha": 0.55, "linewidths": 0, "color": "#1565b0"}
 
 
 def to_document(result: Agreement) -> dict[str, Any]:
-    """The three tables as lists of rows, with None for NaN."""
-    return {"format_version": FORMAT_VERSION} | {n: _rows(getattr(result, n)) for n in TABLES}
+    """The tables as lists of rows, with None for NaN."""
+    tables = {name: _rows(getattr(result, name)) for name in (*TABLES, "subjects")}
+    return {"format_version": FORMAT_VERSION} | tables
 
 
 def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -32,9 +35,11 @@ def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def write_agreement(folder: Path, result: Agreement) -> None:
-    """Write `FILES`. None replaces an older one until all are complete."""
-    with atomic_paths([folder / name for name in FILES], folder) as (*tables, differences, lines):
-        for path, name in zip(tables, TABLES, strict=True):
+    """Write `FILES` and any table by subject. None replaces an older one until all are complete."""
+    by_subject = not result.subjects.empty
+    targets = [folder / name for name in (BY_SUBJECT,) * by_subject + FILES]
+    with atomic_paths(targets, folder) as (*tables, differences, lines):
+        for path, name in zip(tables, ("subjects",) * by_subject + TABLES, strict=True):
             table = getattr(result, name)
             write_rows(path, list(table.columns), _rows(table))
         plot_bland_altman(result).savefig(differences, dpi=130)
@@ -68,6 +73,8 @@ def effect_cells(effects: pd.DataFrame) -> list[list[str]]:
 def describe(result: Agreement) -> str:
     """The results for the terminal."""
     parts = ["Differences are estimate minus reference.", align(group_cells(result.groups))]
+    if len(result.subjects):
+        parts += _describe_subjects(result)
     if len(result.effects):
         parts.append(align(effect_cells(result.effects), left=2))
     if len(result.contrasts):
@@ -77,8 +84,29 @@ def describe(result: Agreement) -> str:
             if row.p < 0.05
         ]
         table = align([["within", "levels", "difference", "p"], *rows], left=2)
-        parts.append("Levels that differ (LSD, p < 0.05):" + (f"\n{table}" if rows else " none"))
+        heading = "Levels that differ (p < 0.05, uncorrected):"
+        parts.append(heading + (f"\n{table}" if rows else " none"))
     return "\n\n".join(parts)
+
+
+def _describe_subjects(result: Agreement) -> list[str]:
+    digits, people = _decimals(result.groups), int(result.groups["subjects"].iloc[-1])
+    intervals = [["95% intervals", "subjects", "bias", "lower limit", "upper limit"]]
+    for row in result.groups.query("n > 0").to_dict("records"):
+        cells = [
+            "-" if pd.isna(low) else f"{low:+.{digits}f} to {row[f'{name}_high']:+.{digits}f}"
+            for name in ("bias", "lower_limit", "upper_limit")
+            for low in [row[f"{name}_low"]]
+        ]
+        intervals.append([row["group"], f"{row['subjects']:.0f}", *cells])
+    note = f"The limits allow for repeated measures. Tests count {count(people, 'subject')}."
+    parts = [f"{note}\n{align(intervals)}"]
+    if people <= _MOST_SUBJECTS_SHOWN:
+        rows = [["subject", "n", "estimate", "reference", "MAE", "bias", "SD"]]
+        for subject, n, *values in result.subjects.tail(people).iloc[:, 1:].to_numpy():
+            rows.append([subject, str(n), *(_cell(value, f".{digits}f") for value in values)])
+        parts.append(align(rows))
+    return parts
 
 
 def _decimals(groups: pd.DataFrame) -> int:
@@ -110,7 +138,10 @@ def plot_bland_altman(result: Agreement) -> Figure:
 
 
 def plot_regression(result: Agreement) -> Figure:
-    """For each group, estimate against reference, with the fitted line and its 95% band."""
+    """For each group, estimate against reference, with the fitted line.
+
+    The line's 95% band takes the rows to be independent, so repeated measures get none.
+    """
 
     def draw(axes: Axes, group: Group, row: Any) -> str:
         reference, middle = group.reference, group.reference.mean()
@@ -124,7 +155,8 @@ def plot_regression(result: Agreement) -> Figure:
         error = residual * np.sqrt((1 + (x - middle) ** 2 / reference.var()) / row.n)
         reach = stats.t.ppf(0.975, row.n - 2) * error
         axes.plot(x, fitted, color="0.15", linewidth=1.2)
-        axes.fill_between(x, fitted - reach, fitted + reach, color="0.15", alpha=0.15, linewidth=0)
+        if group.subject is None:
+            axes.fill_between(x, fitted - reach, fitted + reach, color="0.15", alpha=0.15, lw=0)
         return (
             f"slope {row.slope:.2f}, R² {_cell(row.r2, '.2f')}, concordance {row.concordance:.2f}"
         )

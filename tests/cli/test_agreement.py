@@ -1,9 +1,11 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.image import imread
 
+from correncoder import predict_files, simulate
 from correncoder.cli import main
 from correncoder.evaluation.agreement import agreement
 from correncoder.report.agreement import plot_bland_altman
@@ -45,3 +47,32 @@ def test_the_table_is_never_written_over(table, tmp_path, capsys):
     assert main(["agreement", str(table), *COLUMNS, "--out", str(tmp_path)]) == 2
     assert "would replace the input" in capsys.readouterr().err
     assert table.read_text() == TABLE
+
+
+def test_a_folder_of_results_is_compared_person_by_person(tmp_path, capsys):
+    rates = {"sub-a_run-1": 12, "sub-a_run-2": 15, "sub-b_run-1": 18, "other": 10}
+    for name, rate_bpm in rates.items():
+        belt = np.sin(2 * np.pi * (rate_bpm + 1) / 60 * np.arange(70 * 25) / 25)
+        signals = pd.DataFrame({"ppg": simulate(70, 25, rate_bpm).ppg, "belt": belt})
+        signals.to_csv(tmp_path / f"{name}.csv", index=False)
+    out = tmp_path / "out"
+    options = {"fs": 25, "channel": "ppg", "reference": "belt", "method": "welch"}
+    predict_files(tmp_path / "*.csv", out, outputs="rate", window_s=30, step_s=5, **options)
+    summary = json.loads((out / "other/summary.json").read_text())
+    summary["periods"] = [{"period": "rest", "kind": "condition", "spans_s": [[4, 46]]}]
+    (out / "other/summary.json").write_text(json.dumps(summary))
+
+    assert main(["agreement", str(out), "--by", "period", "--out", str(tmp_path / "a")]) == 0
+    printed = capsys.readouterr()
+    assert "count 3 subjects" in printed.out and "overlap" not in printed.err
+    table = pd.read_csv(tmp_path / "a/by_subject.csv").set_index(["group", "subject"])
+    assert table.loc["all", "n"].to_dict() == {"other": 9, "sub-a": 18, "sub-b": 9}
+    assert table.loc["rest", "n"].to_dict() == {"other": 3}
+    assert table.loc["all", "reference_mean"].tolist() == pytest.approx([11, 14.5, 19], abs=0.1)
+
+    (out / "other/rate.csv").unlink()
+    assert main(["agreement", str(out), "--subject", "file", "--json"]) == 0
+    printed = capsys.readouterr()
+    assert len(json.loads(printed.out)["subjects"]) == 3 and "other.csv" in printed.err
+    assert main(["agreement", str(tmp_path)]) == 2
+    assert "predict --reference" in capsys.readouterr().err

@@ -1,7 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from correncoder import Estimate
+from correncoder import Breaths, Estimate
 from correncoder.dsp.windows import Windows
 from correncoder.errors import InputWarning
 from correncoder.evaluation.reference_channel import compare
@@ -49,3 +51,23 @@ def test_breaths_are_counted_where_a_spectrum_would_give_one_rate():
     np.testing.assert_allclose(
         compare(belt, 50, "volume", drawn(WINDOWS)).rate_bpm[1:-1], 18, atol=0.5
     )
+
+
+@pytest.mark.parametrize("kind", ["volume", "flow", "capnogram"])
+def test_the_channels_own_breaths_are_timed_and_matched(kind):
+    start_s = np.cumsum(np.random.default_rng(0).uniform(3.5, 4.5, 62)) - 5
+    phase = 2 * np.pi * np.interp(TIME_S, start_s, np.arange(62))
+    channel = {"volume": -np.cos(phase), "flow": np.sin(phase), "capnogram": -np.sin(phase)}[kind]
+    halves_s = np.diff(start_s) / 2
+    ours = Breaths(start_s[:-1] + 0.3, halves_s, halves_s)[np.arange(61) != 20]
+    found = replace(drawn(WINDOWS, channel if kind != "flow" else -np.cos(phase)), breaths=ours)
+    found = replace(found, reliable=WINDOWS.start_s < 120)
+    rows = compare(channel, 50, kind, found).matched_breaths()
+    true = np.abs(rows["start_s"][:, None] - start_s).argmin(axis=1)
+    assert len(true) > 55 and (np.diff(true) == 1).all()
+    np.testing.assert_allclose(rows["start_s"], start_s[true], atol=0.2)
+    np.testing.assert_allclose(rows["duty_cycle"], 0.5, atol=0.07)
+    assert true[~rows["matched"]].tolist() == [20]
+    expected_s = np.where(true == 20, np.nan, start_s[true] + 0.3)
+    np.testing.assert_allclose(rows["ppg_start_s"], expected_s)
+    assert (rows["reliable"] == (rows["matched"] & (start_s[true + 1] + 0.3 < 120))).all()
