@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from correncoder.predict.analysis import Analysis
-from correncoder.report.reliability import nearest_window, reliable_breaths, unreliable_stretches
+from correncoder.report.reliability import unreliable_stretches
 
 _YEARS = range(1985, 2085)  # those that an EDF header can hold
 _MOST_BPM = 200
+_WORDING = {"no pulse": "the signal shows no clear pulse"}  # which no clinician reads as asystole
 
 
 def write_edf(path: Path, analysis: Analysis) -> None:
@@ -23,8 +24,8 @@ def write_edf(path: Path, analysis: Analysis) -> None:
     waveform = np.zeros(int(seconds * fs))
     waveform[: len(found.waveform)] = np.nan_to_num(found.waveform)
     reach = float(np.abs(waveform).max()) or 1.0
-    nearest, is_reliable = nearest_window(found, np.arange(seconds))
-    rate_bpm = np.where(is_reliable, found.rate_bpm[nearest], 0)
+    time_s = np.arange(seconds)
+    rate_bpm = np.where(found.reliable_at(time_s), found.rate_bpm[found.nearest_window(time_s)], 0)
     signals = [
         edfio.EdfSignal(
             waveform,
@@ -42,10 +43,10 @@ def write_edf(path: Path, analysis: Analysis) -> None:
             physical_range=(0, _MOST_BPM),
         ),
     ]
-    breaths = zip(found.breaths.start_s, found.breaths.end_s, reliable_breaths(found), strict=True)
+    breaths = zip(found.breaths.start_s, found.breaths.end_s, found.reliable_breaths, strict=True)
     events = [(a, b, "Breath" if sure else "Breath (not reliable)") for a, b, sure in breaths]
     for start_s, end_s, reason in unreliable_stretches(found, recording.duration_s):
-        events.append((start_s, end_s, f"Not reliable: {reason}"))
+        events.append((start_s, end_s, f"Not reliable: {_WORDING.get(reason, reason)}"))
     start = recording.start_time
     edfio.Edf(
         signals,

@@ -8,8 +8,10 @@ from urllib.parse import quote
 
 import numpy as np
 
+from correncoder.evaluation.concordance import repeated_limits
 from correncoder.phrases import printable
 from correncoder.report import summary_text
+from correncoder.report.periods import compare_conditions, person
 from correncoder.report.summary_text import Summary
 from correncoder.report.templates import fill
 
@@ -22,17 +24,22 @@ def render_index(entries: Sequence[Summary]) -> str:
     """The page, from the summaries of a run on many files, the failed ones too."""
     rows = [_row(entry) for entry in entries]
     grades = Counter(row["grade"] for row in rows)
+    # After a failed rerun, an entry still holds the figures of the run before.
+    current = [entry for entry in entries if "error" not in entry]
+    counted = [row for row in rows if row["grade"] != "failed"]
     histograms = [
-        _histogram(rows, "rate_bpm", "Median rate (breaths/min)", 40),
-        _histogram(rows, "share", "Reliable share of the signal (%)", 100, scale=100),
-        _histogram(rows, "pulse_bpm", "Median pulse (beats/min)", 200),
+        _histogram(counted, "rate_bpm", "Median rate (breaths/min)", 40),
+        _histogram(counted, "share", "Reliable share of the signal (%)", 100, scale=100),
+        _histogram(counted, "pulse_bpm", "Median pulse (beats/min)", 200),
     ]
     return fill(
         "index",
         rows=rows,
         grades={grade: grades[grade] for grade in _GRADES if grades[grade]},
         histograms=histograms,
-        methods=sorted({row["method"] for row in rows} - {None}),
+        methods=sorted({row["method"] for row in counted} - {None}),
+        conditions=compare_conditions(current),
+        agreement={windows: _agreement(current, windows) for windows in ("all", "reliable")},
         trace_bpm=_TRACE_BPM,
     )
 
@@ -52,10 +59,33 @@ def _row(entry: Summary) -> dict[str, Any]:
         "pulse_bpm": pulse.get("median_bpm"),
         "rhythm": summary_text.rhythm(pulse),
         "duration_s": entry.get("input", {}).get("duration_s"),
+        "gap_share": summary_text.gap_share(entry) if "input" in entry else 0,
+        "mae_bpm": ((entry.get("reference") or {}).get("all") or {}).get("mae_bpm"),
         "method": summary_text.method_name(entry["method"]) if "method" in entry else None,
         "trace": _trace(entry.get("trend_bpm", [])),
         "warnings": [printable(text) for text in entry["warnings"]],
         "error": printable(entry.get("error", "")),
+    }
+
+
+def _agreement(entries: Sequence[Summary], windows: str) -> dict[str, Any] | None:
+    """The recordings' agreement pooled, with the limits that `correncoder agreement` gives."""
+    compared = [entry for entry in entries if (entry.get("reference") or {}).get(windows)]
+    if not compared:
+        return None
+    keys = ("windows", "mae_bpm", "within_2", "bias_bpm", "upper_limit_bpm")
+    figures = [[entry["reference"][windows][key] for key in keys] for entry in compared]
+    n, mae_bpm, within_2, bias_bpm, upper_bpm = np.array(figures, dtype=float).T
+    squares = (n - 1) * np.nan_to_num((upper_bpm - bias_bpm) / 1.96) ** 2 + n * bias_bpm**2
+    people, whose = np.unique([person(entry) for entry in compared], return_inverse=True)
+    limits = repeated_limits(*(np.bincount(whose, terms) for terms in (n, n * bias_bpm, squares)))
+    names = ("bias_bpm", "lower_limit_bpm", "upper_limit_bpm")
+    return {
+        "people": len(people),
+        "windows": int(n.sum()),
+        "mae_bpm": np.average(mae_bpm, weights=n),
+        "within_2": np.average(within_2, weights=n),
+        **{name: None if np.isnan(x) else x for name, x in zip(names, limits, strict=True)},
     }
 
 

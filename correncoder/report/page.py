@@ -1,13 +1,13 @@
-"""`report.html`: one file that opens offline.
+"""`report.html`: a page that opens offline. Outside a cohort it is one file.
 
 Python packs the numbers, and `assets/report.js` draws whatever stretch is in view with plotly.js.
 Each series has a cap on its size, so the page stays under 10 MB however long the recording is.
 """
 
 import base64
+import hashlib
 import math
-import re
-from datetime import UTC
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,9 @@ from correncoder.methods import get_method
 from correncoder.phrases import printable
 from correncoder.recording import Array, Recording
 from correncoder.report import summary_text
-from correncoder.report.reliability import reliable_breaths
+from correncoder.report.clock import Clock
+from correncoder.report.periods import conditions
+from correncoder.report.reliability import pieces
 from correncoder.report.summary_text import Summary
 from correncoder.report.templates import fill
 from correncoder.results import Estimate
@@ -45,6 +47,10 @@ _REASONS = {
     "breaths. Check the cable, the power supply and any radio near the sensor.",
     "low confidence": "The method finds no clear rate, as in movement or uneven breathing.",
     "no pulse": "The signal does not look like a pulse: the sensor may be loose or moving.",
+    "slow pulse": "The pulse is so slow that the beats themselves could pass for breaths. If that "
+    "is unlikely in this person, check the sampling rate.",
+    "breathing too fast for the pulse": "The rate is near or above half the pulse rate. With two "
+    "beats a breath or fewer, fast breathing can look like slower breathing.",
     "gap in the signal": "Most of the window's samples are missing or flat.",
     "partly in a gap": "The window reaches too far into a gap. The reliable share leaves it out.",
     "the modulations disagree": "The pulses' height, baseline and timing give different rates.",
@@ -55,9 +61,14 @@ _REASONS = {
 
 
 def render(
-    summary: Summary, recording: Recording, found: Estimate, reference: ReferenceChannel | None
+    summary: Summary,
+    recording: Recording,
+    found: Estimate,
+    reference: ReferenceChannel | None,
+    in_cohort: bool = False,
 ) -> str:
-    """The whole page."""
+    """The whole page. In a cohort, it links to the index and `shared_files` in the folder above."""
+    ((script_name, script),) = shared_files().items()
     return fill(
         "report",
         title=Path(summary_text.file_name(summary)).name,
@@ -69,17 +80,20 @@ def render(
         reasons={r: _REASONS[r] for r in summary["rate"]["unreliable_reasons"] if r in _REASONS},
         facts=_facts(summary),
         kind=_KINDS[(reference.estimate if reference else found).waveform_kind],
-        data=_chart_data(recording, found, reference, summary["method"]["step_s"]),
-        plotly=_plotly_js(),
+        data=_chart_data(summary, recording, found, reference),
+        in_cohort=in_cohort,
+        plotly=script_name if in_cohort else script,
     )
 
 
-def _plotly_js() -> str:
-    """The file that plotly ships, found without the time it takes to import the package."""
-    spec = find_spec("plotly")
+@cache
+def shared_files() -> dict[str, str]:
+    """The name and text of plotly.js. A digest in the name lets older reports keep their own."""
+    spec = find_spec("plotly")  # to import the package would take long
     if spec is None or spec.origin is None:
         raise ModuleNotFoundError("The report needs plotly: install correncoder again.")
-    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    script = (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_bytes()
+    return {f"plotly-{hashlib.sha256(script).hexdigest()[:8]}.min.js": script.decode()}
 
 
 def _facts(summary: Summary) -> dict[str, str]:
@@ -88,10 +102,10 @@ def _facts(summary: Summary) -> dict[str, str]:
     facts = {
         "File": summary_text.file_name(summary),
         "Format": read["format"],
-        "Channel": read["channel"],
+        "Channel": summary_text.channels(summary),
         "Other PPG channels": ", ".join(read["other_channels"]),
         "Sampling rate": f"{read['fs_hz']:.5g} Hz",
-        "Start": re.sub(r"\.\d+", "", read["start_time"] or "").replace("T", " "),
+        "Start": summary_text.start(summary),
         "Length": f"{summary_text.duration(read['duration_s'])}, {summary_text.gaps(summary)}",
         "Notes": " ".join(read["notes"]),
         "Method": f"{summary_text.method_name(method)}: {about}",
@@ -104,15 +118,16 @@ def _facts(summary: Summary) -> dict[str, str]:
 
 
 def _chart_data(
-    recording: Recording, found: Estimate, reference: ReferenceChannel | None, step_s: float
+    summary: Summary, recording: Recording, found: Estimate, reference: ReferenceChannel | None
 ) -> dict[str, Any]:
-    start = recording.start_time
+    clock = Clock.of(summary)
     drawn = reference.estimate if reference else found
     return {
         "duration_s": recording.duration_s,
-        # As if in UTC, so that every browser shows the recording's own clock.
-        "clock_s": start.replace(tzinfo=UTC).timestamp() if start else None,
-        "windows": _pack_windows(found, reference, step_s),
+        "clock": clock and clock.pack(),
+        "periods": [{"name": p["period"], "spans_s": p["spans_s"]} for p in conditions(summary)],
+        "stretches": _pack_stretches(found, recording.duration_s),
+        "windows": _pack_windows(found, reference, summary["method"]["step_s"]),
         "breaths": _pack_breaths(found) if len(found.breaths) <= _MOST_BREATHS else None,
         "ppg": pack_ppg(recording),
         "waveform": _pack_breathing(drawn.waveform, drawn.waveform_fs),
@@ -134,6 +149,15 @@ def _pack_breathing(signal: Array, fs: float) -> dict[str, Any]:
     return packed | {"swing": float(np.median(swings)) if swings else 0.0}
 
 
+def _pack_stretches(found: Estimate, duration_s: float) -> dict[str, str]:
+    """Where each stretch starts, and its state: 0 is reliable, 1 is not, and 2 has no rate."""
+    start_s, middle_s, in_gap = pieces(found, duration_s)
+    is_blank = in_gap | np.isnan(found.rate_bpm[found.nearest_window(middle_s)])
+    states = np.where(found.reliable_at(middle_s), 0, 1 + is_blank)
+    is_new = np.diff(states, prepend=-1) != 0
+    return {"start": _encode(start_s[is_new], "<f8"), "state": _encode(states[is_new], "u1")}
+
+
 def _pack_windows(
     found: Estimate, reference: ReferenceChannel | None, step_s: float
 ) -> dict[str, Any]:
@@ -153,6 +177,7 @@ def _pack_windows(
         "confidence": _encode(np.rint(100 * np.nan_to_num(found.confidence[::stride])), "u1"),
         "pulse": _encode(np.rint(np.nan_to_num(found.pulse_bpm[::stride]).clip(0, 255)), "u1"),
         "irregular": _encode(found.irregular_pulse[::stride], "u1"),
+        "reliable": _encode(found.reliable[::stride], "u1"),
         "reason": _encode(codes, "u1"),
         "reasons": reasons.tolist(),
     }
@@ -165,7 +190,7 @@ def _pack_breaths(found: Estimate) -> dict[str, str]:
         "start": _encode(np.rint(100 * breaths.start_s), "<u4"),
         "inspiration": _encode(np.rint(100 * breaths.inspiration_s), "<u2"),
         "expiration": _encode(np.rint(100 * breaths.expiration_s), "<u2"),
-        "reliable": _encode(reliable_breaths(found), "u1"),
+        "reliable": _encode(found.reliable_breaths, "u1"),
     }
 
 

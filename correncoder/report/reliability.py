@@ -19,29 +19,36 @@ MOSTLY_IRREGULAR = 0.5  # of the windows with a pulse
 
 
 def nearest_window(found: Estimate, time_s: Array) -> tuple[Array, Array]:
-    """For each time, the window centred nearest to it, and whether that is reliable there."""
-    centres_s = found.start_s + found.window_s / 2
-    nearest = np.searchsorted((centres_s[1:] + centres_s[:-1]) / 2, time_s)
-    is_inside = np.abs(time_s - centres_s[nearest]) <= found.window_s / 2
-    return nearest, found.reliable[nearest] & is_inside
+    """For each time, the window centred nearest to it, and whether the time is reliable."""
+    return found.nearest_window(time_s), found.reliable_at(time_s)
 
 
 def reliable_breaths(found: Estimate) -> Array:
-    """For each breath, whether the window centred nearest to it is reliable."""
-    return nearest_window(found, (found.breaths.start_s + found.breaths.end_s) / 2)[1]
+    return found.reliable_breaths
+
+
+def pieces(found: Estimate, duration_s: float) -> tuple[Array, Array, Array]:
+    """The recording cut at the edges of gaps and wherever another window takes over.
+
+    Returns:
+        Each piece's start, its middle, and whether it lies in a gap.
+    """
+    first_s, last_s = _own_spans(found.start_s, found.window_s)
+    edges_s = np.concatenate([[0, duration_s], first_s, last_s, found.gaps_s.ravel()])
+    edges_s = np.unique(edges_s.round(6))
+    middle_s = (edges_s[1:] + edges_s[:-1]) / 2
+    return edges_s[:-1], middle_s, np.searchsorted(found.gaps_s.ravel(), middle_s) % 2 == 1
 
 
 def unreliable_stretches(found: Estimate, duration_s: float) -> list[tuple[float, float, str]]:
-    """Start, end and reason of each stretch that no reliable window stands for."""
-    first_s, last_s = _own_spans(found.start_s, found.window_s)
-    edges_s = np.unique([0, *first_s, *last_s, *found.gaps_s.ravel(), duration_s])
-    middle_s = (edges_s[1:] + edges_s[:-1]) / 2
-    nearest, is_reliable = nearest_window(found, middle_s)
+    """Start, end and reason of each stretch that is not reliable."""
+    edges_s, middle_s, in_gap = pieces(found, duration_s)
+    nearest = found.nearest_window(middle_s)
     reasons = np.where(found.reliable[nearest], NO_WINDOW_REASON, found.reason[nearest])
-    # The last window may end up to a step before the signal does.
-    is_tail = (middle_s > last_s[-1]) & (duration_s - last_s[-1] < 1)
-    reasons[is_reliable | (is_tail & found.reliable[-1])] = ""
-    reasons[np.searchsorted(found.gaps_s.ravel(), middle_s) % 2 == 1] = GAP_REASON
+    # The last window mostly ends a fraction of a second before the signal does.
+    is_tail = (middle_s > found.end_s[-1]) & (duration_s - found.end_s[-1] < 1)
+    reasons[found.reliable_at(middle_s) | (is_tail & found.reliable[-1])] = ""
+    reasons[in_gap] = GAP_REASON
     changes = np.flatnonzero(np.append(True, reasons[1:] != reasons[:-1]))
     stretches = zip(edges_s[changes], [*edges_s[changes[1:]], duration_s], strict=True)
     return [

@@ -1,10 +1,14 @@
 """A recording's summary in plain words, for the terminal and the HTML page."""
 
+import re
 import textwrap
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any
 
 from correncoder.phrases import align, count, printable
+from correncoder.report.clock import Clock
+from correncoder.report.periods import conditions, is_announced
 from correncoder.report.reliability import GAP_REASONS, MOSTLY_IRREGULAR
 
 Summary = dict[str, Any]
@@ -13,6 +17,9 @@ Summary = dict[str, Any]
 _IRREGULAR_WORTH_SAYING = 0.1  # of the windows
 _BUNCHED_WITHIN = 0.25  # of the signal, where an even spread gives 0.5
 _RESTING_PULSE_BPM = (45, 120)
+_GAPS_WORTH_SAYING = 0.05  # of the recording
+_MOST_LISTED = 12
+_COLUMNS = 100
 
 
 def duration(seconds: float) -> str:
@@ -42,6 +49,40 @@ def gaps(summary: Summary) -> str:
     if not read["gaps"]:
         return "no gaps"
     return f"{count(read['gaps'], 'gap')}, {duration(read['gap_s'])} in all"
+
+
+def gap_share(summary: Summary) -> float:
+    """The share of the recording that is gaps; 0 if they are too short to matter."""
+    share: float = summary["input"]["gap_s"] / summary["input"]["duration_s"]
+    return share if share >= _GAPS_WORTH_SAYING else 0.0
+
+
+def moment(summary: Summary, time_s: float) -> str:
+    """A time as the charts' axes give it: by the clock, if the recording has one."""
+    clock = Clock.of(summary)
+    if clock:
+        return clock.label(time_s)
+    minutes, seconds = divmod(round(time_s), 60)
+    if summary["input"]["duration_s"] < 3600:
+        return f"{minutes}:{seconds:02}"
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def _zone(summary: Summary) -> str:
+    clock = Clock.of(summary)
+    return f" ({clock.zone})" if clock and clock.zone else ""
+
+
+def start(summary: Summary) -> str:
+    """Such as `2024-05-01 22:00:00 (UTC)`; empty without a clock."""
+    return (summary["input"]["start_time"] or "")[:19].replace("T", " ") + _zone(summary)
+
+
+def channels(summary: Summary) -> str:
+    """The channel's name, or the share of the windows that each of several gave."""
+    used = summary["input"].get("channels_used") or {}
+    shares = [f"{name} ({percent(share)})" for name, share in used.items()]
+    return ", ".join(shares) or str(summary["input"]["channel"])
 
 
 def method_name(method: Summary) -> str:
@@ -119,7 +160,9 @@ def _reliability(summary: Summary) -> str:
     elif evidence["densest_half_s"] and evidence["grade"] != "good":
         start_s, end_s = evidence["densest_half_s"]
         if end_s - start_s < _BUNCHED_WITHIN * evidence["signal_s"]:
-            text += f" Half of that lies between {duration(start_s)} and {duration(end_s)}."
+            clock = Clock.of(summary)
+            first, last = map(clock.label if clock else duration, (start_s, end_s))
+            text += f" Half of that lies between {first} and {last}{_zone(summary)}."
     shares = [f"{reason} ({percent(number / judged)})" for reason, number in reasons.items()]
     return f"{text} Not reliable: {', '.join(shares)}." if shares else text
 
@@ -183,39 +226,86 @@ def describe(summary: Summary) -> str:
     rows = [
         (
             "Read",
-            f"{read['channel']} at {read['fs_hz']:.5g} Hz, {duration(read['duration_s'])}, "
+            f"{channels(summary)} at {read['fs_hz']:.5g} Hz, {duration(read['duration_s'])}, "
             f"{gaps(summary)}.{others if read['other_channels'] else ''}",
         ),
         *(("", note) for note in read["notes"]),
+        *([("Gaps", _list_gaps(summary))] if read.get("gaps_s") else []),
         ("Method", f"{method_name(method)}, {windows}."),
         *findings(summary).items(),
     ]
     lines = [file_name(summary)]
     for heading, text in rows:
         lines += textwrap.wrap(
-            printable(text), 100, initial_indent=f"  {heading:<11}", subsequent_indent=" " * 13
+            printable(text), _COLUMNS, initial_indent=f"  {heading:<11}", subsequent_indent=" " * 13
         )
+    if periods := conditions(summary):
+        table = [["period", "length", "breaths/min", "reliable", "evidence", "pulse"]]
+        for row in periods[:_MOST_LISTED]:
+            rate = _cell(row["median_rate_bpm"] if is_announced(row) else None)
+            cells = [_shorten(row["period"], 40), duration(row["duration_s"]), rate]
+            cells += [percent(row["reliable_share"] or 0), row["evidence"]]
+            table.append([*cells, _cell(row["pulse_bpm"], ".0f")])
+        table += [[f"and {len(periods) - _MOST_LISTED:,} more"]] * (len(periods) > _MOST_LISTED)
+        lines += ["", textwrap.indent(align(table), "  ")]
     return "\n".join(lines)
 
 
+def _list_gaps(summary: Summary) -> str:
+    read = summary["input"]
+    longest = sorted(sorted(read["gaps_s"], key=lambda gap: gap[0] - gap[1])[:_MOST_LISTED])
+    listed = ", ".join(f"{duration(b - a)} at {moment(summary, a)}" for a, b in longest)
+    return f"{'The longest: ' * (read['gaps'] > len(longest))}{listed}{_zone(summary)}."
+
+
 def describe_many(summaries: Sequence[Summary]) -> str:
-    """One line a recording."""
-    compared = any(summary.get("reference") for summary in summaries)
-    rows = [["file", "channel", "Hz", "length", "breaths/min", "reliable", "evidence", "pulse"]]
-    rows[0] += ["MAE"] if compared else []
-    for summary in summaries:
-        if "error" in summary:
-            rows.append([summary["file"], "failed"])
-            continue
-        read, evidence, pulse = summary["input"], summary["evidence"], summary["pulse"]
-        row = [summary["file"], read["channel"], f"{read['fs_hz']:.5g}"]
-        row += [duration(read["duration_s"]), _cell(headline_bpm(summary))]
-        row += [percent(evidence["reliable_share"]), evidence["grade"]]
-        row.append(rhythm(pulse) + _cell(pulse["median_bpm"], ".0f"))
-        if compared:
-            row.append(_cell((summary["reference"]["all"] or {}).get("mae_bpm")))
-        rows.append(row)
-    return align(rows, left=2)
+    """One line a recording, within 100 columns. The names are shortened only as a last resort."""
+    rows = [_cells(summary) for summary in summaries]
+    header = list(max(rows, key=len, default={}))
+    header = [name for name in header if any(row.get(name) for row in rows)]
+
+    def table() -> str:
+        lines = [header, *([row.get(name, "") for name in header] for row in rows)]
+        return align(lines, left=2 if "channel" in header else 1)
+
+    def excess() -> int:
+        return max(map(len, table().split("\n"))) - _COLUMNS
+
+    if excess() > 0:
+        levels = zip(*(re.findall(r".*?[/\\]", row["file"]) for row in rows), strict=False)
+        shared = sum(len(names[0]) for names in takewhile(lambda n: len(set(n)) == 1, levels))
+        rows = [row | {"file": row["file"][shared:]} for row in rows]
+    if excess() > 0:
+        header = [name for name in header if name not in ("channel", "Hz")]
+    if (over := excess()) > 0:
+        room = max(len(row["file"]) for row in rows) - over
+        rows = [row | {"file": _shorten(row["file"], room)} for row in rows]
+    is_marked = any("*" in row.get("pulse", "") for row in rows)
+    return table() + "\n* The pulse is irregular in part or all of the recording." * is_marked
+
+
+def _cells(summary: Summary) -> dict[str, str]:
+    if "error" in summary:
+        return {"file": printable(summary["file"]), "evidence": "failed"}
+    read, evidence, pulse = summary["input"], summary["evidence"], summary["pulse"]
+    reference = summary.get("reference")
+    return {
+        "file": printable(summary["file"]),
+        "channel": _shorten(read["channel"], 20),
+        "Hz": f"{read['fs_hz']:.5g}",
+        "length": duration(read["duration_s"]),
+        "gaps": percent(gap_share(summary)) if gap_share(summary) else "",
+        "breaths/min": _cell(headline_bpm(summary)),
+        "reliable": percent(evidence["reliable_share"]),
+        "evidence": evidence["grade"],
+        "pulse": "*" * bool(rhythm(pulse)) + _cell(pulse["median_bpm"], ".0f"),
+        "MAE": _cell((reference["all"] or {}).get("mae_bpm")) if reference else "",
+    }
+
+
+def _shorten(text: str, most: int) -> str:
+    half = (most - 3) // 2
+    return text if len(text) <= most else f"{text[:half]}...{text[-half:]}"
 
 
 def _cell(value: float | None, spec: str = ".1f") -> str:

@@ -6,7 +6,8 @@ from pathlib import Path
 import jinja2
 
 from correncoder.phrases import count
-from correncoder.report.summary_text import duration, percent
+from correncoder.report.periods import is_announced
+from correncoder.report.summary_text import duration, gap_share, moment, percent
 
 _ASSETS = Path(__file__).with_name("assets")
 
@@ -18,10 +19,16 @@ def fill(page: str, **values: object) -> str:
     return _environment().get_template(f"{page}.html").render(values, style=style, script=script)
 
 
+def _figure(value: float | None, spec: str = ".1f") -> str:
+    return "–" if value is None else format(value, spec)
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters |= {"percent": percent, "duration": duration, "counted": count}
+    environment.filters |= {"figure": _figure}
+    environment.globals |= {"gap_share": gap_share, "moment": moment, "is_announced": is_announced}
     return environment

@@ -10,6 +10,7 @@ from typing import Any
 from correncoder.errors import ConfigError, require_extra
 from correncoder.files import atomic_path
 from correncoder.predict.demo import run_demo
+from studies.store import figure_path
 
 TABLES: dict[str, Any] = {}
 FIGURES: dict[str, Any] = {}
@@ -48,5 +49,5 @@ def measure(results: Path, runs: Path) -> None:
         page.wait_for_selector("body[data-drawn]")
         bottom = page.locator("#agreement").bounding_box()["y"]
         clip = {"x": 0, "y": 0, "width": page.viewport_size["width"], "height": bottom}
-        with atomic_path(results.parent / "figures" / "report.png") as partial:
+        with atomic_path(figure_path(results, "report")) as partial:
             page.screenshot(path=partial, full_page=True, clip=clip)

@@ -34,13 +34,16 @@ def test_edf_holds_the_planted_waveform_breaths_and_doubts(planted, tmp_path, ye
     assert [(event.onset, event.duration) for event in breaths] == [
         (t, 4) for t in range(0, 296, 4)
     ]
-    assert [event.onset for event in breaths if event.text != "Breath"][:5] == [
-        116,
-        120,
-        124,
-        128,
-        132,
-    ]
+    doubted = [event.onset for event in breaths if event.text != "Breath"]
+    assert doubted == [*range(112, 136, 4), *range(212, 248, 4)]
+
+
+def test_edf_does_not_say_that_the_patient_has_no_pulse(planted, tmp_path):
+    analysis = planted()
+    analysis.estimate.reason[100:120] = "no pulse"
+    write_edf(tmp_path / "a.edf", analysis)
+    texts = {event.text for event in edfio.read_edf(tmp_path / "a.edf").annotations}
+    assert "Not reliable: the signal shows no clear pulse" in texts
 
 
 def write_bids(root):

@@ -1,7 +1,8 @@
 """The report and the index in headless Chromium, opened from a file with the network off."""
 
+import re
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime, timedelta, timezone
 from importlib.util import find_spec
 
 import numpy as np
@@ -26,15 +27,15 @@ def browser():
 
 @pytest.fixture
 def show(browser, tmp_path):
-    """Opens a page. Any error, dialog or request beyond the file itself fails the test."""
+    """Opens a page. Any error, dialog or request beyond its folder fails the test."""
     page, path, trouble = browser.new_page(), tmp_path / "report.html", []
     for event in ("pageerror", "dialog"):
         page.on(event, lambda item: trouble.append(item))
     page.on("console", lambda line: line.type == "error" and trouble.append(line.text))
-    page.on("request", lambda request: request.url != path.as_uri() and trouble.append(request.url))
+    page.on("request", lambda r: r.url.startswith(tmp_path.as_uri()) or trouble.append(r.url))
 
-    def open_report(what, width=1150):
-        text = what if isinstance(what, str) else render_report(what, summarise(what))
+    def open_report(what, width=1150, summary=None):
+        text = what if isinstance(what, str) else render_report(what, summary or summarise(what))
         page.set_viewport_size({"width": width, "height": 1000})
         path.write_text(text, encoding="utf-8")
         assert path.stat().st_size < 10_000_000
@@ -55,6 +56,18 @@ def trace(page, chart, name):
 
 def span(page, chart):
     return page.evaluate("chart => document.getElementById(chart).layout.xaxis.range", chart)
+
+
+def shows(page, from_s, to_s):
+    """Waits until both charts have this range."""
+    script = """range => ['rates', 'signals'].every(id => document.getElementById(id)
+        .layout.xaxis.range.every((time_s, i) => Math.abs(time_s - range[i]) < 1))"""
+    page.wait_for_function(script, arg=[from_s, to_s], timeout=30_000)
+
+
+def go_to(page, text):
+    page.fill("#time", text)
+    page.press("#time", "Enter")
 
 
 def point(page, time_s):
@@ -78,13 +91,12 @@ def test_the_charts_show_the_planted_values_and_follow_the_mouse(show, planted):
     assert time_s[doubted == 25].tolist() == list(range(115, 135))
     assert set(trace(page, "rates", "reference")[1]) == {16}
     edges_s, height = trace(page, "rates", "no rate shading")
-    assert edges_s[height == 1][[0, -1]].tolist() == [214.5, 244.5]
+    assert edges_s[height == 1][[0, -1]].tolist() == [214.5, 245]
 
     page.mouse.move(*point(page, 125))
     page.get_by_text("not reliable: low confidence").last.wait_for()
     page.mouse.click(*point(page, 200))
-    page.wait_for_function("() => document.getElementById('signals').layout.xaxis.range[0] > 0")
-    assert span(page, "signals") == pytest.approx([170, 230], abs=1.5)
+    shows(page, 170, 230)
     time_s, ppg = trace(page, "signals", "ppg")
     expected = np.where(time_s < 215, np.sin(2 * np.pi * 1.2 * time_s), np.nan)
     np.testing.assert_allclose(ppg - 5e4, expected, atol=0.01)
@@ -96,27 +108,84 @@ def test_the_charts_show_the_planted_values_and_follow_the_mouse(show, planted):
     assert "no apnoea detector" in page.inner_text(".limit") and "depth" in page.inner_text(
         ".limit"
     )
-    assert trace(page, "signals", "breaths")[0].tolist() == list(range(172, 216, 4))
+    assert trace(page, "signals", "breaths")[0].tolist() == list(range(172, 212, 4))
 
+    page.click("#whole")
     page.mouse.move(*point(page, 60))
     page.mouse.down()
     page.mouse.move(*point(page, 120), steps=3)
     page.mouse.up()
-    page.wait_for_function("() => document.getElementById('rates').data[0].x.length < 200")
-    assert span(page, "rates") == pytest.approx([60, 120], abs=1)
-    # plotly tells a double click by the clock: stop that, well after the drag.
-    page.evaluate("() => { const later = Date.now() + 1000; Date.prototype.getTime = () => later }")
+    shows(page, 60, 120)
     page.mouse.dblclick(*point(page, 90))
-    page.wait_for_function("() => document.getElementById('rates').layout.xaxis.range[1] === 300")
-    page.click("#whole")
-    assert span(page, "signals") == [0, 300]
+    page.wait_for_timeout(500)  # a single click takes effect after a delay
+    shows(page, 0, 300)
+
+    go_to(page, "2:30")
+    shows(page, 120, 180)
+    keys = {"ArrowRight": (168, 228), "+": (183, 213), "ArrowLeft": (159, 189), "-": (144, 204)}
+    for key, expected in (keys | {"0": (0, 300)}).items():
+        page.keyboard.press(key)
+        shows(page, *expected)
+    go_to(page, "7:00")
+    assert page.evaluate("() => time.validationMessage") == "Give a time from 0:00 to 5:00."
+    shows(page, 0, 300)
+
+
+def test_clock_times_follow_summer_time_and_name_their_zone(show, planted):
+    start = datetime(2024, 10, 27, 2, 58, tzinfo=timezone(timedelta(hours=2)))
+    analysis = planted(start_time=start)
+    summary = summarise(analysis)
+    summary["input"] |= {"clock_changes": [[120, -3600]], "gaps_s": [[215, 245]]}
+    page = show(analysis, summary=summary)
+    ticks = page.locator("#rates .xtick").all_text_contents()
+    assert ticks[2:6] == ["02:59:00", "02:59:30", "02:00:00", "02:00:30"]
+    assert page.text_content("#rates .xtitle") == "Clock time (UTC+02:00, then UTC+01:00)"
+    assert page.inner_text("#gaps") == "02:01:35 (30 s)"
+    go_to(page, "2:01")
+    shows(page, 150, 210)
+    page.click("#gaps button")
+    shows(page, 200, 260)
+
+
+def period(name, spans_s, rate_bpm, evidence="good"):
+    figures = dict.fromkeys(("median_rate_bpm", "q1_rate_bpm", "q3_rate_bpm"), rate_bpm)
+    length_s = np.diff(spans_s).sum()
+    return figures | {
+        **{"period": name, "kind": "condition", "spans_s": spans_s, "evidence": evidence},
+        **{"duration_s": length_s, "reliable_s": length_s, "reliable_share": 1, "note": None},
+        **{"pulse_bpm": 72, "mean_breath_s": 4, "sd_breath_s": 0.25, "rmssd_breath_s": None},
+    }
+
+
+def test_periods_are_shaded_and_listed_in_the_dark_and_on_paper(show, planted):
+    analysis = planted(start_time=datetime(2024, 5, 1, 22, tzinfo=UTC))
+    periods = [period(MARKUP, [[0, 60], [150, 200]], 15), period("task", [[90, 150]], 25, "weak")]
+    page = show(analysis, summary=summarise(analysis) | {"periods": periods})
+    assert page.text_content("#signals .xtitle") == "Clock time (UTC)"
+    edges_s = trace(page, "rates", "period 0")[0]
+    assert set(edges_s[np.isfinite(edges_s)]) == {0, 60, 150, 200}
+    cells = page.locator("#periods td").all_inner_texts()
+    assert cells[:5] == [MARKUP, "1 min 50 s", "100%", "good", "15.0"] and cells[14] == "–"
+    page.click("#periods button >> text=task")
+    shows(page, 90, 150)
+
+    paper = "() => signals.layout.paper_bgcolor"
+    page.emulate_media(color_scheme="dark")
+    page.wait_for_function(f"() => ({paper})() === '#1b2129'")
+    assert page.evaluate("() => getComputedStyle(document.body).color") == "rgb(228, 233, 239)"
+    drawn = "[rates, signals].map(c => [c.firstChild.querySelector('svg').width.baseVal.value, "
+    drawn += "c.layout.paper_bgcolor])"
+    page.evaluate(f"() => addEventListener('beforeprint', () => {{ window.printed = {drawn} }})")
+    page.pdf(format="A4")
+    a4_px = (210 - 2 * 15) / 25.4 * 96
+    assert all(width < a4_px and tone == "#fff" for width, tone in page.evaluate("() => printed"))
+    page.wait_for_function("() => rates.layout.width > 1000")
 
 
 def test_a_whole_day_is_small_and_zooms_down_to_pulses(show, planted):
     page = show(planted(86400, start_time=datetime(2024, 5, 1, 22, 0)))
     assert "00:00" in page.locator("#rates .xtick").all_text_contents()
     assert page.is_visible("#binned")
-    page.click("#whole")
     assert trace(page, "signals", "ppg").shape[1] <= 2400
     page.evaluate("() => { Plotly.relayout('signals', {'xaxis.range': [80000, 80010]}) }")
     page.wait_for_function("() => document.getElementById('signals').data[2].x[0] > 79999")
@@ -133,7 +202,8 @@ def test_past_the_caps_the_page_draws_less_and_says_so(show, planted, monkeypatc
     assert "One window in 3" in text and "outline" in text and "too many breaths" in text
     time_s, doubted = trace(page, "rates", "doubted")
     assert time_s[doubted == 25].tolist() == list(range(117, 135, 3))
-    np.testing.assert_allclose(np.abs(trace(page, "signals", "ppg")[1] - 5e4), 1, atol=0.02)
+    time_s, ppg = trace(page, "signals", "ppg")
+    np.testing.assert_allclose(np.abs(ppg[time_s < 210] - 5e4), 1, atol=0.02)
 
 
 def fits(page):
@@ -148,16 +218,28 @@ def test_on_a_phone_with_a_pause_and_a_reference_of_another_kind(show, planted):
     analysis = planted()
     analysis.estimate.waveform[:700] *= 0.01
     analysis.estimate.reason[[*range(10, 20), *range(25, 35)]] = "low confidence"
+    analysis.estimate.reliable[:] = analysis.estimate.reason == ""
     page = show(replace(analysis, reference=replace(analysis.reference, kind="capnogram")), 390)
+    go_to(page, "0:15")
     assert fits(page) and page.locator("#agreement tr").count() == 7
     layout = page.evaluate("() => document.getElementById('signals').layout")
     assert np.ptp(layout["yaxis3"]["range"]) > 2  # the pause is not blown up into breaths
     assert layout["yaxis2"]["domain"][1] < layout["yaxis"]["domain"][0]
     page.click("#wider")
     time_s, solid = trace(page, "signals", "waveform")
-    dotted_s = time_s[np.isnan(solid)]  # the five reliable windows amid the others vouch for none
-    np.testing.assert_allclose(dotted_s, np.arange(245, 495) / 10, atol=0.11)
-    assert trace(page, "signals", "breaths")[0].tolist() == [*range(0, 28, 4), 52, 56, 60]
+    is_doubted = (np.abs(time_s - 29.5) < 5) | (np.abs(time_s - 44.5) < 5)
+    assert np.sum(np.isnan(solid) != is_doubted) <= 4  # the samples on the edges
+    assert trace(page, "signals", "breaths")[0].tolist() == [*range(0, 24, 4), 52, 56, 60]
+
+    page.locator("#signals").scroll_into_view_if_needed()
+    box, before = page.locator("#signals").bounding_box(), page.evaluate("() => scrollY")
+    touch = page.context.new_cdp_session(page)
+    touch.send("Emulation.setTouchEmulationEnabled", {"enabled": True})
+    for step, kind in enumerate(["touchStart", *["touchMove"] * 5, "touchEnd"]):
+        points = [{"x": 200, "y": box["y"] + 130 - 20 * step}] * (kind != "touchEnd")
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+    page.wait_for_function("y => scrollY > y + 50", arg=before, timeout=30_000)
+    shows(page, 0, 60)
 
 
 def test_the_index_sorts_a_thousand_rows_and_keeps_names_as_text(show, planted, tmp_path):
@@ -176,7 +258,7 @@ def test_the_index_sorts_a_thousand_rows_and_keeps_names_as_text(show, planted, 
     page = show(text)
 
     def column(number):
-        return page.locator(f"tbody td:nth-child({number})").all_text_contents()
+        return page.locator(f"#recordings td:nth-child({number})").all_text_contents()
 
     assert column(1)[1] == MARKUP and page.locator("main img").count() == 0
     link = page.evaluate("() => document.querySelector('tbody a').href")
@@ -190,3 +272,53 @@ def test_the_index_sorts_a_thousand_rows_and_keeps_names_as_text(show, planted, 
     assert bars[3] == f"6 to 8: {sum(i * 7 % 30 in (1, 2) for i in range(998))} recordings"
     assert fits(page)
     assert all(fits(show(render_index(entries[:20]), width)) for width in (390, 960))
+
+
+def test_the_index_says_what_it_knows_and_keeps_its_order(show, planted, tmp_path):
+    analysis = planted()
+    summary = summarise(analysis) | {"has_report": True}
+    entries = [
+        summary
+        | {"folder": folder, "subject": folder[0]}
+        | {"periods": [period("rest", [[0, 100]], rest), period("task", [[100, 200]], task)]}
+        for folder, rest, task in (("a1", 10, 14), ("a2", 12, 16), ("b", 13, 19), ("c", 30, 40))
+    ]
+    entries[2]["input"] = summary["input"] | {"duration_s": 12_000, "gap_s": 11_520}
+    entries[3]["error"] = "The rerun failed."
+    ((name, script),) = module.shared_files().items()
+    (tmp_path / name).write_text(script, encoding="utf-8")
+    (tmp_path / "index.html").write_text(render_index(entries), encoding="utf-8")
+    (tmp_path / "b").mkdir()
+    report = module.render(summary, analysis.recording, analysis.estimate, None, in_cohort=True)
+    (tmp_path / "b/report.html").write_text(report, encoding="utf-8")
+    assert len(report) < 100_000
+    page = show(render_index(entries))
+
+    def texts(selector):
+        return [re.sub(r"\s+", " ", text) for text in page.locator(selector).all_inner_texts()]
+
+    assert "two thirds" in page.inner_text("#grades")
+    assert texts("#recordings td:nth-child(6)")[2] == "8 min of 3 h 20 min: 96% is gaps"
+    assert texts(".histograms .hint")[0].startswith("3 recordings")
+    assert texts("#conditions tr")[1:] == [
+        "a 11.0 15.0",
+        "b 13.0 19.0",
+        "median 12.0 17.0",
+        "median change +5.0 (n = 2)",
+    ]
+    assert page.locator("#conditions circle").count() == 4
+    assert {"people 2 2", "windows 723 663", "bias -0.17 -1.00"} <= set(texts("#agreement tr"))
+
+    page.goto((tmp_path / "index.html").as_uri())
+    page.get_by_role("button", name="recording").dblclick()
+    for leave in (page.go_back, page.locator("#back").click):
+        page.get_by_role("link", name="b", exact=True).click()
+        page.wait_for_selector("#rates .xtick")
+        leave()
+        page.wait_for_selector("[aria-sort=descending]")
+        assert texts("#recordings td:first-child") == ["c", "b", "a2", "a1"]
+
+    page.set_viewport_size({"width": 700, "height": 1000})
+    page.emulate_media(media="print")
+    assert page.evaluate("() => getComputedStyle(recordings).display") == "table"
+    assert page.evaluate("() => document.documentElement.scrollWidth <= innerWidth")

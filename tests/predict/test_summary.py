@@ -128,3 +128,22 @@ def test_rounding_in_words():
     spans = [duration(seconds) for seconds in (0.75, 59.99, 481, 3599.9, 27000)]
     assert spans == ["0.8 s", "1 min", "8 min 1 s", "1 h", "7 h 30 min"]
     assert [percent(x) for x in (0, 0.004, 0.996, 1)] == ["0%", "under 1%", "over 99%", "100%"]
+
+
+def test_the_summary_gives_clock_times_and_lists_the_gaps(planted):
+    summary, _ = judged(planted, 3600, lambda t: (t >= 600) & (t < 1200))
+    summary["input"] |= {"start_time": "2024-05-01T22:00:00+00:00", "gaps": 1, "gaps_s": [[65, 95]]}
+    text = " ".join(describe(summary).split())
+    assert "lies between 22:10:15 and 22:15:15 (UTC)." in text
+    assert "Gaps 30 s at 22:01:05 (UTC)." in text
+
+
+def test_the_table_of_many_fits_100_columns(planted):
+    summary = summarise(planted(channel="a channel whose name is a whole sentence"))
+    summary["pulse"]["irregular_share"] = 0.3
+    names = [f"/data/study/sub-0{i}/func/sub-0{i}_{'task' * 9}_physio.tsv.gz" for i in (1, 2)]
+    failed = {"file": names[1], "error": "no"}
+    header, first, second, note = describe_many([summary | {"file": names[0]}, failed]).split("\n")
+    assert max(map(len, (header, first, second))) <= 100 and "irregular" in note
+    assert first.startswith("sub-01/func") and "10%" in first and second.endswith("failed")
+    assert "study/a.csv  a channe" in describe_many([summary | {"file": "study/a.csv"}])

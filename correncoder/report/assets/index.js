@@ -14,15 +14,28 @@
     const body = document.createElement("tbody");
     for (const { row } of [...filled, ...keyed.filter(isEmpty)]) body.append(row);
     table.tBodies[0].replaceWith(body);
+    for (const heading of headings) heading.ariaSort = null;
+    headings[column].ariaSort = direction > 0 ? "ascending" : "descending";
+  }
+
+  // The tab remembers the order, so that it is the same on the way back from a report.
+  function remembered(order) {
+    try {
+      if (order) sessionStorage.setItem(location.pathname, JSON.stringify(order));
+      return JSON.parse(sessionStorage.getItem(location.pathname));
+    } catch {
+      return null; // the browser's settings forbid storage
+    }
   }
 
   headings.forEach((heading, column) => {
     heading.querySelector("button")?.addEventListener("click", () => {
-      const wasAscending = heading.ariaSort === "ascending";
-      for (const other of headings) other.ariaSort = null;
-      heading.ariaSort = wasAscending ? "descending" : "ascending";
-      sort(column, wasAscending ? -1 : 1);
+      const direction = heading.ariaSort === "ascending" ? -1 : 1;
+      sort(column, direction);
+      remembered([column, direction]);
     });
   });
+  const order = remembered();
+  if (order && headings[order[0]]) sort(...order);
   document.body.dataset.drawn = "";
 })();

@@ -5,11 +5,18 @@
   const MOST_POINTS = 1200;
   const MOST_MARKED_BREATHS = 300;
   const SHORTEST_SPAN_S = 2;
+  const PERIOD_COLOURS = 8;
+  const DOUBLE_CLICK_MS = 300;
   const TICK_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200];
 
   const element = (id) => document.getElementById(id);
   const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
   const data = JSON.parse(element("data").textContent);
+  const charts = [element("rates"), element("signals")];
+  if (!window.Plotly) {
+    element("unloaded").hidden = false;
+    return;
+  }
 
   // Unpacking
 
@@ -44,6 +51,7 @@
     reference: data.windows.reference && unpackRates(data.windows.reference),
     confidence: hundredths(data.windows.confidence, Uint8Array),
     pulse: Float64Array.from(decode(data.windows.pulse, Uint8Array), (rate) => rate || NaN),
+    reliable: decode(data.windows.reliable, Uint8Array),
     irregular: decode(data.windows.irregular, Uint8Array),
     reason: Array.from(decode(data.windows.reason, Uint8Array), (code) => data.windows.reasons[code]),
   };
@@ -54,15 +62,24 @@
     reliable: decode(data.breaths.reliable, Uint8Array),
   };
 
-  // A few reliable windows among doubtful ones may owe their rate to breaths far from their
-  // centres, as at the end of a pause. So only longer runs of them vouch for the waveform.
-  const isDoubted = (i) => Boolean(windows.reason[i]) && !windows.reason[i].includes("gap");
-  const isSteady = windows.reason.map((reason) => !reason);
-  for (let first = 0, stop = 0; first < isSteady.length; first = ++stop) {
-    while (isSteady[stop]) stop++;
-    const isBrief = (stop - first) * windows.step_s < windows.first_s;
-    if (isBrief && isDoubted(first - 1) && isDoubted(stop)) isSteady.fill(false, first, stop);
+  const [RELIABLE, NO_RATE] = [0, 2];
+  const stretches = {
+    start_s: decode(data.stretches.start, Float64Array),
+    state: decode(data.stretches.state, Uint8Array),
+  };
+
+  function stretchAt(time_s) {
+    let [low, high] = [0, stretches.start_s.length];
+    while (high - low > 1) {
+      const middle = (low + high) >> 1;
+      if (stretches.start_s[middle] <= time_s) low = middle;
+      else high = middle;
+    }
+    return low;
   }
+
+  // The time range of both charts.
+  let span = [0, data.duration_s];
 
   // Thinning
 
@@ -103,17 +120,14 @@
   }
 
   function binWindows(span) {
-    const last = windows.values.length;
     return groups(windows, span).map(([first, stop]) => {
       const all = Array.from({ length: stop - first }, (_, i) => first + i);
-      const trusted = all.filter((i) => !windows.reason[i]);
-      const doubted = all.filter((i) => windows.reason[i]);
+      const trusted = all.filter((i) => windows.reliable[i]);
+      const doubted = all.filter((i) => !windows.reliable[i]);
       const middle = (indices, values) => median(indices.map((i) => values[i]));
       return {
         size: all.length,
         time_s: timeOf(windows, (first + stop - 1) / 2),
-        from_s: first === 0 ? 0 : timeOf(windows, first - 0.5),
-        to_s: stop === last ? data.duration_s : timeOf(windows, stop - 0.5),
         trusted: middle(trusted, windows.values),
         doubted: middle(doubted, windows.values),
         reference: windows.reference && middle(all, windows.reference),
@@ -122,18 +136,31 @@
         irregular: all.some((i) => windows.irregular[i]),
         reasons: [...new Set(doubted.map((i) => windows.reason[i]))],
         doubtedShare: doubted.length / all.length,
-        noneShare: all.filter((i) => Number.isNaN(windows.values[i])).length / all.length,
       };
     });
   }
 
   // Pieces of both charts
 
+  // From each of these times on, the clock reads the time plus this origin. Summer time adds one.
+  const origins = data.clock?.origins ?? [[0, 0]];
+  const originAt = (time_s) => (origins.findLast(([from_s]) => from_s <= time_s) ?? origins[0])[1];
+
+  // The times within a range at which the clock reads `phase_s` past a multiple of `step_s`.
+  function clockTimes([from_s, to_s], step_s, phase_s = 0) {
+    return origins.flatMap(([first_s, origin_s]) => {
+      const times = [];
+      const steps = Math.ceil((Math.max(from_s, first_s) + origin_s - phase_s) / step_s);
+      for (let t = steps * step_s + phase_s - origin_s; t <= to_s && originAt(t) === origin_s; t += step_s) times.push(t);
+      return times;
+    });
+  }
+
   function timeLabel(time_s, withSeconds = true) {
-    const whole_s = Math.round(time_s + (data.clock_s ?? 0));
+    const whole_s = Math.round(time_s + originAt(time_s));
     const stamp = new Date(1000 * whole_s).toISOString();
     const seconds = withSeconds ? stamp.slice(16, 19) : "";
-    if (data.clock_s !== null) {
+    if (data.clock) {
       return (data.duration_s > 86400 ? `${stamp.slice(5, 10)} ` : "") + stamp.slice(11, 16) + seconds;
     }
     if (data.duration_s < 3600) return Math.floor(whole_s / 60) + stamp.slice(16, 19);
@@ -143,14 +170,10 @@
   function timeAxis(chart, [from_s, to_s]) {
     const least_s = ((to_s - from_s) * 100) / Math.max(chart.clientWidth, 300);
     const step_s = TICK_STEPS_S.find((step) => step >= least_s) ?? 86400 * Math.ceil(least_s / 86400);
-    const origin_s = data.clock_s ?? 0;
-    const tickvals = [];
-    for (let t = Math.ceil((from_s + origin_s) / step_s) * step_s - origin_s; t <= to_s; t += step_s) {
-      tickvals.push(t);
-    }
+    const tickvals = clockTimes([from_s, to_s], step_s);
     const unit = data.duration_s < 3600 ? "min:s" : step_s < 60 ? "h:min:s" : "h:min";
     return {
-      ...axis(data.clock_s === null ? `Time from the start (${unit})` : "Clock time"),
+      ...axis(data.clock ? `Clock time${data.clock.zone && ` (${data.clock.zone})`}` : `Time from the start (${unit})`),
       range: [from_s, to_s],
       fixedrange: false,
       tickvals,
@@ -166,33 +189,50 @@
   });
   const HIDDEN_AXIS = { visible: false, fixedrange: true };
   const line = (name, width) => ({ color: colour(name), width });
+  const AREA = { mode: "lines", line: { width: 0 }, hoverinfo: "skip" };
 
-  // Steps on an axis from 0 to 1: amber where windows are not reliable, grey where they have no rate.
-  function shading(bins, yaxis) {
-    const x = bins.flatMap((bin) => [bin.from_s, bin.to_s]);
-    return [["no rate", "noneShare", "none-fill", "tozeroy"], ["not reliable", "doubtedShare", "doubt-fill", "tonexty"]].map(
-      ([name, share, fillColour, fill]) => ({
-        name: `${name} shading`,
-        x,
-        y: bins.flatMap((bin) => [bin[share], bin[share]]),
-        yaxis,
-        fill,
-        fillcolor: colour(fillColour),
-        mode: "lines",
-        line: { width: 0 },
-        hoverinfo: "skip",
-      }),
-    );
+  // Steps on an axis from 0 to 1: amber where it is not reliable, grey where there is no rate.
+  // Where there are too many stretches to draw, a step's height is their share of its time.
+  function shading() {
+    const [from_s, to_s] = span;
+    const inner = stretches.start_s.subarray(stretchAt(from_s) + 1, stretchAt(to_s) + 1);
+    const most = MOST_POINTS / 4;
+    const even = Array.from({ length: most + 1 }, (_, i) => from_s + (i * (to_s - from_s)) / most);
+    const edges = inner.length < most ? [from_s, ...inner.filter((time_s) => time_s < to_s), to_s] : even;
+    const steps = edges.slice(1).map((end_s, i) => [edges[i], end_s]);
+    const share = ([start_s, end_s], counts) => {
+      let total_s = 0;
+      for (let i = stretchAt(start_s); stretches.start_s[i] < end_s; i++) {
+        const stop_s = Math.min(stretches.start_s[i + 1] ?? Infinity, end_s);
+        if (counts(stretches.state[i])) total_s += stop_s - Math.max(stretches.start_s[i], start_s);
+      }
+      return total_s / (end_s - start_s);
+    };
+    return [
+      ["no rate", (state) => state === NO_RATE, "none-fill", "tozeroy"],
+      ["not reliable", (state) => state !== RELIABLE, "doubt-fill", "tonexty"],
+    ].map(([name, counts, fillColour, fill]) => ({
+      ...AREA,
+      name: `${name} shading`,
+      x: steps.flat(),
+      y: steps.flatMap((step) => Array(2).fill(share(step, counts))),
+      fill,
+      fillcolor: colour(fillColour),
+    }));
   }
 
   function draw(chart, traces, layout) {
     const common = {
+      width: chart.clientWidth,
+      height: chart.clientHeight,
+      paper_bgcolor: colour("card"),
+      plot_bgcolor: colour("card"),
       margin: { l: 52, r: 20, t: 8, b: 42 },
       font: { family: "system-ui, sans-serif", size: 12, color: colour("muted") },
-      hoverlabel: { bgcolor: "#fff", bordercolor: colour("muted"), font: { color: colour("ink") } },
+      hoverlabel: { bgcolor: colour("card"), bordercolor: colour("muted"), font: { color: colour("ink") } },
       showlegend: false,
     };
-    const config = { displayModeBar: false, responsive: true, doubleClick: false, showTips: false };
+    const config = { displayModeBar: false, doubleClick: false, showTips: false };
     return Plotly.react(chart, traces, { ...common, ...layout }, config);
   }
 
@@ -205,25 +245,41 @@
     if (bin.reasons.length) lines.push(`${bin.doubtedShare < 1 ? "partly " : ""}not reliable: ${bin.reasons.join(", ")}`);
     if (bin.pulse) lines.push(`pulse ${bin.pulse.toFixed(0)}${bin.irregular ? ", irregular" : ""}`);
     if (bin.reference) lines.push(`reference ${bin.reference.toFixed(1)}`);
+    for (const { name, spans_s } of data.periods) {
+      const isInside = spans_s.some(([from_s, to_s]) => from_s <= bin.time_s && bin.time_s < to_s);
+      if (isInside) lines.push(name.replaceAll("&", "&amp;").replaceAll("<", "&lt;"));
+    }
     return lines.join("<br>");
   }
 
-  function focusBar() {
-    const [x0, x1] = view.signals;
-    const style = { fillcolor: colour("ink"), line: line("ink", 2) };
-    return [{ type: "rect", yref: "paper", x0, x1, y0: 0.005, y1: 0.02, ...style }];
+  // A band along the top of each labelled period, and a tint below it.
+  function periodShading() {
+    return data.periods.slice(0, PERIOD_COLOURS).flatMap((_, shade) => {
+      const spans = data.periods.filter((_, i) => i % PERIOD_COLOURS === shade).flatMap((period) => period.spans_s);
+      const shown = spans.filter(([from_s, to_s]) => to_s > span[0] && from_s < span[1]);
+      return [[0, 0.09], [0.96, 0.85]].map(([bottom, opacity]) => ({
+        ...AREA,
+        name: `period ${shade}`,
+        x: shown.flatMap(([from_s, to_s]) => [from_s, from_s, to_s, to_s, null]),
+        y: shown.flatMap(() => [bottom, 1, 1, bottom, null]),
+        fill: "toself",
+        fillcolor: colour(`period-${shade}`),
+        opacity,
+      }));
+    });
   }
 
   function drawRates() {
     const chart = element("rates");
-    const bins = binWindows(view.rates);
+    const bins = binWindows(span);
     const x = bins.map((bin) => bin.time_s);
     const series = (key) => ({ name: key, x, y: bins.map((bin) => bin[key]), yaxis: "y2", hoverinfo: "skip" });
     const isAlone = (i) => (bins[i - 1]?.trusted ?? bins[i + 1]?.trusted ?? null) === null;
     const top = Math.max(20, ...bins.flatMap((bin) => [bin.trusted, bin.doubted, bin.reference]));
     element("binned").hidden = !bins.some((bin) => bin.size > 1);
     const traces = [
-      ...shading(bins, "y"),
+      ...shading(),
+      ...periodShading(),
       { ...series("reference"), mode: "lines", line: line("measured", 1.5) },
       { ...series("doubted"), mode: "markers", marker: { color: colour("doubt"), size: 3.5 } },
       {
@@ -244,12 +300,11 @@
       },
     ];
     return draw(chart, traces, {
-      xaxis: timeAxis(chart, view.rates),
+      xaxis: timeAxis(chart, span),
       yaxis: { ...HIDDEN_AXIS, range: [0, 1] },
-      yaxis2: { ...axis("Breaths/min"), overlaying: "y", tickmode: "auto", range: [0, 1.15 * top] },
+      yaxis2: { ...axis("Breaths/min"), overlaying: "y", tickmode: "auto", range: [0, 1.2 * top] },
       hovermode: "x",
       hoverdistance: -1,
-      shapes: focusBar(),
     });
   }
 
@@ -259,7 +314,7 @@
     const shown = [];
     // A mark would make a guess look like a finding, so only reliable breaths get one.
     breaths?.start_s.forEach((start_s, i) => {
-      if (start_s >= from_s && start_s <= to_s && breaths.reliable[i] && isReliableAt(start_s)) shown.push(i);
+      if (start_s >= from_s && start_s <= to_s && breaths.reliable[i]) shown.push(i);
     });
     if (shown.length > MOST_MARKED_BREATHS) shown.length = 0;
     return {
@@ -277,12 +332,6 @@
     };
   }
 
-  function isReliableAt(time_s) {
-    const nearest = Math.min(Math.max(Math.round(indexOf(windows, time_s)), 0), windows.values.length - 1);
-    const reach_s = Math.max(windows.first_s, windows.step_s * (windows.stride > 1)) + 1;
-    return isSteady[nearest] && Math.abs(time_s - timeOf(windows, nearest)) <= reach_s;
-  }
-
   // The axis never spans less than a usual breath, so that a flat stretch stays flat.
   function breathingRange(series, trace) {
     const known = trace.y.filter((value) => value !== null);
@@ -294,13 +343,12 @@
 
   function drawSignals() {
     const chart = element("signals");
-    const span = view.signals;
     const drawn = outline(waveform, span);
     const measured = reference && outline(reference, span);
-    const sure = drawn.x.map(isReliableAt);
+    const sure = drawn.x.map((time_s) => stretches.state[stretchAt(time_s)] === RELIABLE);
     const part = (keep) => ({ ...drawn, y: drawn.y.map((y, i) => (keep(i) ? y : null)), yaxis: "y3" });
     const traces = [
-      ...shading(binWindows(span), "y"),
+      ...shading(),
       { name: "ppg", ...outline(ppg, span), yaxis: "y4", line: line("pulse", 1) },
       { name: "waveform", ...part((i) => sure[i]), line: line("breathing", 2) },
       { name: "guess", ...part((i) => !sure[i]), line: { ...line("guess", 1), dash: "2px,3px" } },
@@ -325,58 +373,106 @@
 
   // Moving about
 
-  function around(middle_s, length_s) {
+  function redraw() {
+    element("range").value = `${timeLabel(span[0])} to ${timeLabel(span[1])}`;
+    const [left, right] = span.map((time_s) => (100 * time_s) / data.duration_s);
+    Object.assign(element("position").firstChild.style, { marginLeft: `${left}%`, width: `${right - left}%` });
+    return Promise.all([drawRates(), drawSignals()]);
+  }
+
+  function show(middle_s, length_s) {
     const kept_s = Math.min(Math.max(length_s, SHORTEST_SPAN_S), data.duration_s);
     const from_s = Math.min(Math.max(middle_s - kept_s / 2, 0), data.duration_s - kept_s);
-    return [from_s, from_s + kept_s];
+    span = [from_s, from_s + kept_s];
+    redraw();
   }
 
-  const whole = () => [0, data.duration_s];
-  const firstReliable = Math.max(0, isSteady.indexOf(true));
-  const view = { rates: whole(), signals: around(timeOf(windows, firstReliable), innerWidth < 600 ? 30 : 60) };
+  const length = () => span[1] - span[0];
+  const showSpan = ([from_s, to_s]) => show((from_s + to_s) / 2, to_s - from_s);
+  const move = (shift, zoom) => show((span[0] + span[1]) / 2 + shift * length(), zoom * length());
+  const goTo = (time_s) => show(time_s, Math.min(length(), innerWidth < 600 ? 30 : 60));
+  const ACTIONS = {
+    earlier: () => move(-0.8, 1),
+    later: () => move(0.8, 1),
+    closer: () => move(0, 0.5),
+    wider: () => move(0, 2),
+    whole: () => show(0, Infinity),
+  };
+  const KEYS = { ArrowLeft: "earlier", ArrowRight: "later", "+": "closer", "=": "closer", "-": "wider", 0: "whole" };
 
-  function showRates(span) {
-    view.rates = span;
-    drawRates();
+  // A time as the axis writes it; without a clock, plain seconds too. NaN if the recording lacks it.
+  function parseTime(text) {
+    const match = /^(?:(\d\d-\d\d) +)?(\d+(?:\.\d+)?)(?::([0-5]?\d))?(?::([0-5]?\d))?$/.exec(text.trim());
+    if (!match) return NaN;
+    const [first, second = 0, third = 0] = match.slice(2).map((part) => part && Number(part));
+    const hours_s = 3600 * first + 60 * second + third;
+    if (data.clock) {
+      // A time to the minute may lie just before the first sample.
+      const early_s = (data.clock.origins[0][1] - hours_s) % 86400;
+      const times = [...clockTimes([0, data.duration_s], 86400, hours_s), ...(early_s < 60 ? [0] : [])];
+      return times.find((time_s) => first < 24 && timeLabel(time_s).startsWith(match[1] ?? "")) ?? NaN;
+    }
+    const time_s = !match[3] ? first : match[4] || data.duration_s >= 3600 ? hours_s : hours_s / 60;
+    return time_s <= data.duration_s + 0.5 ? time_s : NaN;
   }
 
-  function showSignals(span) {
-    view.signals = span;
-    drawSignals();
-    Plotly.relayout(element("rates"), { shapes: focusBar() });
-  }
-
-  function move(shift, zoom) {
-    const [from_s, to_s] = view.signals;
-    showSignals(around((from_s + to_s) / 2 + shift * (to_s - from_s), zoom * (to_s - from_s)));
-  }
-
-  function listen(id, show) {
-    element(id).on("plotly_doubleclick", () => show(whole()));
-    element(id).on("plotly_relayout", (change) => {
-      if (!Object.keys(change).some((key) => key.startsWith("xaxis.range"))) return;
-      const [from_s, to_s] = element(id).layout.xaxis.range;
-      show(around((from_s + to_s) / 2, to_s - from_s));
+  function listenTo(chart) {
+    let waiting;
+    chart.on("plotly_relayout", (change) => {
+      if (Object.keys(change).some((key) => key.startsWith("xaxis.range"))) showSpan(chart.layout.xaxis.range);
     });
+    chart.addEventListener("click", ({ clientX, detail }) => {
+      const box = chart.querySelector(".nsewdrag").getBoundingClientRect();
+      const time_s = span[0] + ((clientX - box.left) / box.width) * length();
+      clearTimeout(waiting);
+      if (detail > 1) ACTIONS.whole();
+      else waiting = setTimeout(goTo, DOUBLE_CLICK_MS, time_s);
+    });
+    // Plotly would take every swipe for a zoom. Kept from it, a swipe scrolls and a tap clicks.
+    chart.addEventListener("touchstart", (event) => event.stopPropagation(), { capture: true, passive: true });
   }
 
-  Promise.all([drawRates(), drawSignals()]).then(() => {
-    listen("rates", showRates);
-    listen("signals", showSignals);
-    element("rates").on("plotly_click", ({ event, points }) => {
-      // The points are those of the last hover, which trails a quick mouse.
-      const box = element("rates").querySelector(".nsewdrag").getBoundingClientRect();
-      const [first_s, last_s] = element("rates").layout.xaxis.range;
-      const at_s = first_s + ((event.clientX - box.left) / box.width) * (last_s - first_s);
-      const length_s = view.signals[1] - view.signals[0];
-      const centre_s = Number.isFinite(at_s) ? Math.round(at_s) : points[0].x;
-      showSignals(around(centre_s, length_s < data.duration_s ? length_s : 60));
+  function listen() {
+    charts.forEach(listenTo);
+    for (const [id, action] of Object.entries(ACTIONS)) element(id).onclick = action;
+    for (const button of document.querySelectorAll("[data-span]")) {
+      button.onclick = () => {
+        showSpan(button.dataset.span.split(" ").map(Number));
+        charts[0].scrollIntoView({ block: "center" });
+      };
+    }
+    const box = element("time");
+    box.placeholder = timeLabel(data.duration_s / 2, false);
+    box.oninput = () => box.setCustomValidity("");
+    element("go").onsubmit = (event) => {
+      event.preventDefault();
+      const time_s = parseTime(box.value);
+      if (Number.isNaN(time_s)) {
+        box.setCustomValidity(`Give a time from ${timeLabel(0)} to ${timeLabel(data.duration_s)}.`);
+        box.reportValidity();
+      } else {
+        goTo(time_s);
+        box.blur(); // so that the arrow keys move the charts
+      }
+    };
+    addEventListener("keydown", (event) => {
+      if (event.target === box || event.ctrlKey || event.metaKey || event.altKey) return;
+      const action = event.key.toLowerCase() === "g" ? () => box.select() : ACTIONS[KEYS[event.key]];
+      if (action) event.preventDefault();
+      action?.();
     });
-    element("earlier").onclick = () => move(-0.8, 1);
-    element("later").onclick = () => move(0.8, 1);
-    element("closer").onclick = () => move(0, 0.5);
-    element("wider").onclick = () => move(0, 2);
-    element("whole").onclick = () => showSignals(whole());
+
+    const setPrinting = (isPrinting) => {
+      document.documentElement.classList.toggle("printing", isPrinting);
+      redraw();
+    };
+    addEventListener("beforeprint", () => setPrinting(true));
+    addEventListener("afterprint", () => setPrinting(false));
+    matchMedia("print").onchange = ({ matches }) => setPrinting(matches);
+    matchMedia("(prefers-color-scheme: dark)").onchange = redraw;
+    new ResizeObserver(() => charts[0].clientWidth !== charts[0].layout.width && redraw()).observe(charts[0]);
     document.body.dataset.drawn = "";
-  });
+  }
+
+  redraw().then(listen);
 })();
