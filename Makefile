@@ -35,6 +35,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/deptry .
 
 wheel-check: $(VENV)/.dev
 	bash .ci/wheel-check $(abspath $(BIN))/python
