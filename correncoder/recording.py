@@ -37,6 +37,8 @@ class Recording:
         channel_named: Whether the user chose `channel`.
         annotations: The file's own marks, as (start_s from the first sample, duration_s, label).
             The duration is 0 where the file gives none.
+        clock_changes: Where summer time begins or ends, as (time_s from the first sample, the
+            seconds by which the file's clock was put forward).
         ppg_channel_names: Names of the columns of `ppg_channels`. Empty if that is None.
     """
 
@@ -55,6 +57,7 @@ class Recording:
     reference_channel: str = ""
     channel_named: bool = False
     annotations: tuple[tuple[float, float, str], ...] = ()
+    clock_changes: tuple[tuple[float, float], ...] = ()
     ppg_channel_names: tuple[str, ...] = ()
 
     @property

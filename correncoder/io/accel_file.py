@@ -17,7 +17,7 @@ from correncoder.recording import Array
 
 def read_accel(path: str | os.PathLike[str], ppg: Timeline, length: int, notes: list[str]) -> Array:
     """Shape (length, axes), on the PPG's samples; NaN where the file doesn't reach."""
-    with formats.opened(path) as contents:
+    with formats.opened(path, for_accel=True) as contents:
         axes = _axes(contents)
         timing = Timing(contents, None)
         if timing.rough_rate(axes[0]) is None:
@@ -42,7 +42,7 @@ def read_accel(path: str | os.PathLike[str], ppg: Timeline, length: int, notes: 
             "give the accelerometer file of the same recording."
         )
     if basis:
-        notes.append(f"The accelerometer in {contents.source} was aligned by {basis}.")
+        notes.append(f"The times in {contents.source} were matched to the PPG's by {basis}.")
     else:
         warn(
             notes,

@@ -16,9 +16,14 @@ from correncoder.recording import Array
 
 NO_DATE = date(1900, 1, 1)
 """The date in a start time when the file gives only the time of day."""
+NO_DAY = (NO_DATE - date(1970, 1, 1)).days
 
 Kind = Literal["number", "date", "time of day", "text"]
 """Dates are held as seconds since 1970, and times of day as seconds since midnight."""
+
+
+class Damaged(ValueError):
+    """A format's own words for what is wrong, such as "its header is incomplete"."""
 
 
 @dataclass(eq=False)
@@ -31,6 +36,8 @@ class Channel:
         unit_s: For a time column, the seconds that a step of 1 stands for, if the file says.
         known_role: What the format knows the channel to hold. It overrules the name, and "ppg"
             comes before any channel that is only named so.
+        device: What tells its recorder from others in the file, which other people may wear.
+        zone_changes: For dates, the value at which the UTC offset changes, and by how many seconds.
     """
 
     name: str
@@ -41,6 +48,8 @@ class Channel:
     unit_s: float | None = None
     start_s: float = 0.0
     known_role: names.Role | None = None
+    device: str = ""
+    zone_changes: Sequence[tuple[float, float]] = ()
 
     @property
     def role(self) -> names.Role:

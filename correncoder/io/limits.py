@@ -5,6 +5,8 @@ from correncoder.errors import FileError
 MAX_BYTES = 64 * 10**9
 MAX_SAMPLES = 10**9
 MAX_CHANNELS = 1024
+MAX_PACKING = 250
+PACKING_BYTES = 10**8
 
 
 def check_size(samples: float, channels: int = 1) -> None:
@@ -25,6 +27,15 @@ def check_bytes(size: int) -> None:
     """Refuse a file, or what it unpacks to, past the limit."""
     if size > MAX_BYTES:
         raise FileError(f"The file is larger than the limit of {MAX_BYTES / 1e9:g} GB: split it.")
+
+
+def check_packing(unpacked: int, packed: int) -> None:
+    """Refuse many bytes that were packed far more tightly than any signal can be."""
+    if unpacked >= PACKING_BYTES and unpacked > MAX_PACKING * packed:
+        raise FileError(
+            f"The file unpacks to over {MAX_PACKING} times its size, which is the limit, since "
+            "only repeated values pack so well: if it does hold a recording, unpack it first."
+        )
 
 
 def check_span(samples: float, rows: int, fs: float) -> None:

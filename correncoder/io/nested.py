@@ -30,6 +30,7 @@ _MOST_FIELDS = 100  # an object with more is a list, whose keys are times or ids
 _SENSOR_KEY = re.compile(
     r"(?i)(data|sensor|signal|stream|channel|device|measurement)?[ _]?(type|kind|name)"
     r"|(sensor|signal|stream|channel|device)[ _]?(id)?|topic|label"
+    r"|(wave(form)?|param(eter)?|lead|track|trace|metric|modality)[ _]?(type|name|label|id)?"
 )
 _SENSOR_NUMBER = re.compile(r"(?i)(ppg)?[ _]?channel|(channel|sensor|device)[ _]?(id|index)")
 _ROW_KEY = re.compile(r"-[\w-]{19}|\d[\d\WTZ]{9,}")  # a database's id, or a time
@@ -134,6 +135,9 @@ def _is_keyed_list(record: dict[Any, Any]) -> bool:
 
 def _tag(key: str, value: Any) -> str:
     """The sensor that a field says its record is from; empty for any other field."""
+    key = key.replace("-", "_")
+    if isinstance(value, str) and value.lower() in ("ppg", "pleth", "bvp", "ecg", "ekg"):
+        return value.lower()
     if isinstance(value, int | float) and value in range(_MOST_AXES):
         value = f"{key} {value:.0f}" if _SENSOR_NUMBER.fullmatch(key) else ""
     elif not (isinstance(value, str) and _SENSOR_KEY.fullmatch(key) and _number(value) is None):

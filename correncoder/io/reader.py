@@ -15,7 +15,7 @@ from correncoder.io.channels.choose import Chooser, accel_channels, candidates, 
 from correncoder.io.file_contents import NO_DATE, Channel, Contents, warn
 from correncoder.io.mne_raw import Raw, raw_to_contents
 from correncoder.io.timing.find import time_columns
-from correncoder.io.timing.timeline import Timeline, Timing, shares_rows
+from correncoder.io.timing.timeline import Timeline, Timing
 from correncoder.recording import Array, Recording
 
 _FS_RANGE_HZ = (10.0, 100_000.0)
@@ -77,7 +77,7 @@ def to_recording(
     contents.prefetch([*time_columns(contents), *(named or unnamed), *axes, *asked])
 
     timing = Timing(contents, None if fs is None else float(fs))
-    chooser = Chooser(contents, timing.rough_rate)
+    chooser = Chooser(timing)
     try:
         chosen, *others = chooser.choose(given, breathing)
     except ChannelError as error:
@@ -86,8 +86,13 @@ def to_recording(
         raise
     if not len(chosen.values):
         raise FileError(f"{contents.source} holds no samples: check the export.")
-    more = [c for c in chooser.same_wearer(chosen, others) if shares_rows(c, chosen)]
-    more = more[: _MOST_PPG_CHANNELS - 1]
+    more = chooser.same_wearer(chosen, others)[: _MOST_PPG_CHANNELS - 1]
+    if rivals := {other.device for other in others if other.role == "ppg"} - {chosen.device}:
+        contents.notes.append(
+            f"The file holds PPGs of {len(rivals) + 1} devices, and only {chosen.name!r} and its "
+            "device's channels were read: choose another with --channel."
+        )
+    axes = axes and accel_channels(contents, chosen)
     timeline = timing.timeline(chosen, beside=[*others, *axes, *asked])
     ppg = timeline.place(chosen.values)
     _check_rate(ppg, timeline, chosen, timing)
@@ -121,6 +126,7 @@ def to_recording(
         ppg_channel_names=tuple(c.name for c in (chosen, *more)) if more else (),
         annotations=tuple((s * stretch, d * stretch, text) for s, d, text in contents.annotations),
         start_time=timeline.start_time and timeline.start_time + timedelta(0, chosen.start_s),
+        clock_changes=timeline.clock_changes,
         start_offset_s=contents.start_offset_s,
         source=contents.source,
         format=contents.format,

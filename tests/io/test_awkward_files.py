@@ -79,3 +79,35 @@ def test_faint_breathing_and_a_slow_sensor(awkward, name, fs, rate_bpm):
 def test_an_ecg_called_cardiac(awkward):
     with pytest.raises(ChannelError, match=r"'cardiac' .* holds an ECG"):
         read(next(awkward.glob("bids_ecg/*.tsv.gz")))
+
+
+@pytest.mark.filterwarnings("ignore:cut_short.dat is cut short")
+@pytest.mark.parametrize(
+    ("name", "channel", "fs", "duration_s", "missing_s"),
+    [
+        ("opensignals_support.h5", "raw/channel_1 BVP", 100, 480, 0),
+        ("xdf_two_devices.xdf", "PPG_IR", 25, 100, 0),
+        ("xdf_restarted_stream.xdf", "PPG2", 64, 170, 10),
+        ("xdf_aux_in_eeg_stream.xdf", "AUX_1", 100, 120, 0),
+        ("labchart_clock_times_pause.txt", "Pulse", 100, 140, 60),
+        ("monitor_waves.json", "pleth/data", 100, 90, 0),
+        ("stamped_every_5s.csv", "ppg", 100, 120, 0),
+        ("swapped_packets.csv", "ppg", 100, 90, 0),
+        ("newline_in_text.csv", "ppg", 100, 40, 0),
+        ("nonin_dotted_time.csv", "PLETHY", 75, 70, 0),
+        ("recorder.vital", "MonitorB/PLETH", 125, 90, 0),
+        ("one_csv.zip", "PPG_IR", 64, 90, 0),
+        ("edfplus_no_timekeeping.edf", "Pleth", 100, 90, 0),
+        ("cut_short.hea", "PLETH", 125, 90, 0),
+        ("f212.hea", "PLETH", 125, 120, 0),
+    ],
+)
+def test_imitations_of_faulty_exports(data_root, name, channel, fs, duration_s, missing_s):
+    if not (path := data_root / "awkward-0.2" / name).exists():
+        pytest.skip("needs awkward-0.2 under CORRENCODER_DATA")
+    if name.endswith(".vital"):
+        pytest.importorskip("vitaldb")
+    recording = read(path)
+    assert recording.channel.endswith(channel)
+    assert (recording.fs, recording.duration_s) == (fs, duration_s)
+    assert np.isnan(recording.ppg).sum() == missing_s * fs

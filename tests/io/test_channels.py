@@ -198,3 +198,16 @@ def test_accelerometer_of_another_day(table, pulse):
     accel = table("time,x,y,z", 1.8e9 + T, *NOISE, name="acc.csv")
     with pytest.raises(FileError, match="does not overlap"):
         read(table("time,ppg", 1.7e9 + T, pulse(T)), accel=accel)
+
+
+def test_signed_bytes_under_a_ppgs_name(table, pulse):
+    high, low = divmod(np.round(300 * pulse(T)).astype(int), 256)
+    with pytest.raises(ChannelError, match=r"'ppg_h' and 'ppg' .* two bytes"):
+        read(table("time,ppg,ppg_h", T, low.astype(np.int8), high))
+
+
+def test_an_unnamed_breathing_trace_is_no_ppg(table):
+    breath = np.sin(1.5 * T) ** 3
+    with pytest.raises(ChannelError, match=r"No channel .* 1 'Flow', 2 'scaled'"):
+        read(table("time,Flow,scaled", T, breath, 3 * breath))
+    assert "no clear pulse" in " ".join(read(table("time,Flow,a", T, breath, NOISE[0])).notes)

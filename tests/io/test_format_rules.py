@@ -2,6 +2,10 @@
 
 import bz2
 import io
+import json
+import re
+import sys
+from datetime import datetime
 
 import edfio
 import h5py
@@ -13,7 +17,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
-from correncoder.errors import InputWarning
+from correncoder.errors import FileError, InputWarning, SamplingRateError
 from correncoder.io import read
 
 T = np.arange(2000) / 100
@@ -142,3 +146,84 @@ def test_capnobase_with_tabs(write, counts):
     write('"case_id"\tsamplingrate_co2\tsamplingrate_pleth\n"0009"\t300\t100\n', "0009_param.tab")
     path = write("co2_y\tpleth_y\n" + "".join(f"1\t{x}\n" for x in counts), "0009_signal.tab")
     assert read(path).fs == 100
+
+
+@pytest.mark.parametrize("length", [200, 300])
+def test_edf_cut_in_its_header(write, edf, length):
+    with pytest.raises(FileError, match="its header is incomplete"):
+        read(write(edf[:length]))
+
+
+def test_edf_records_without_a_duration(write, edf):
+    path = write(edf[:244] + b"0       " + edf[252:])
+    with pytest.raises(SamplingRateError, match="no duration"):
+        read(path)
+    assert read(path, fs=100).duration_s == 20
+
+
+@pytest.mark.parametrize(
+    ("about", "day", "year"),
+    [(b"Startdate 04-MAR-2121 X", b"04.03.yy", 2121), (b"", b"04.03.85", 1985)],
+)
+def test_edf_years(write, edf, about, day, year):
+    content = edf[:88] + about.ljust(80) + day + b"23.59.50" + edf[184:]
+    assert read(write(content)).start_time == datetime(year, 3, 4, 23, 59, 50)
+
+
+def test_edf_plus_whose_records_keep_no_time(write, pulse):
+    file = io.BytesIO()
+    edfio.Edf([edfio.EdfSignal(pulse(T), 100, label="Pleth")], annotations=()).write(file)
+    content = re.sub(rb"\+\d+\x14\x14", lambda match: bytes(len(match[0])), file.getvalue())
+    assert_allclose(read(write(content)).ppg, pulse(T), atol=1e-4)
+    with pytest.warns(InputWarning, match="when it was paused"):
+        assert read(write(content.replace(b"EDF+C", b"EDF+D"))).duration_s == 20
+
+
+@pytest.mark.parametrize(("storage", "dtype", "zero"), [(16, "<i2", 0), (80, "u1", 128)])
+def test_wfdb_cut_short(write, pulse, storage, dtype, zero):
+    counts = np.round(50 * pulse(T))
+    write((np.repeat(counts, 2) + zero).astype(dtype).tobytes()[:-1], "a.dat")
+    lines = "".join(f"a.dat {storage} 1 8 0 0 0 0 {name}\n" for name in ("PLETH", "RESP"))
+    with pytest.warns(InputWarning, match="1,999 of its 2,500"):
+        assert_array_equal(read(write("a 2 100 2500\n" + lines, "a.hea")).ppg, counts[:-1])
+
+
+def test_wfdb_skew_past_the_samples(write):
+    write(bytes(4000), "a.dat")
+    with pytest.raises(FileError, match="shifts a signal by 900,000,000"):
+        read(write("a 1 100 2000\na.dat 16:900000000 1 16 0 0 0 0 PLETH\n", "a.hea"))
+
+
+def test_a_librarys_words_stay_out_of_the_message(write):
+    with pytest.raises(FileError, match=r"^a\.hea cannot be read as WFDB: it may be damaged"):
+        read(write("a one 100\n", "a.hea"))
+
+
+def test_a_library_that_fails_to_load_is_no_damaged_file(monkeypatch, write):
+    monkeypatch.syspath_prepend(write("raise TypeError", "broken/wfdb.py").parent)
+    monkeypatch.delitem(sys.modules, "wfdb", raising=False)
+    write(bytes(3000), "a.dat")
+    with pytest.raises(FileError, match="needs the package wfdb, which fails to load"):
+        read(write("a 1 100 2000\na.dat 212 1 12 0 0 0 0 PLETH\n", "a.hea"))
+
+
+@pytest.mark.parametrize("row", [0, 3, 1000, 1999])
+def test_a_quoted_line_break_costs_no_sample(table, pulse, row):
+    notes = ['"rest,\n12 ""deep"" breaths\n3"' if i == row else "rest" for i in range(2000)]
+    assert_array_equal(read(table('time,note,"PPG\n(V)"', T, notes, pulse(T))).ppg, pulse(T))
+
+
+def test_a_philips_log_suggests_its_rates(write, pulse):
+    rows = "".join(f"0 0  0 0  {1000 * v:.0f} 5  0 0 0 0000\n" for v in pulse(T))
+    with pytest.raises(SamplingRateError, match=r"496 Hz .* 500"):
+        read(write("## Release r32\n# v1raw v2raw  v1 v2  ppu resp  gx gy gz mark\n" + rows))
+
+
+@pytest.mark.parametrize(("key", "name"), [("wave-name", "Pleth wave"), ("what", "Pleth")])
+def test_json_packets_of_several_waves(write, pulse, ecg, key, name):
+    packets = [
+        {"time": 1.7e9 + second, key: label, "data": wave(second + np.arange(fs) / fs).tolist()}
+        for second in range(20)
+        for label, wave, fs in (("II", ecg, 250), (name, pulse, 100))
+    ]
+    assert_allclose(read(write(json.dumps(packets))).ppg, pulse(T), atol=1e-9)

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from correncoder.errors import FileError, InputWarning, SamplingRateError
 from correncoder.io import find_recordings, read
-from correncoder.io.text import json_records
+from correncoder.io.text import decode
 
 T = np.arange(2000) / 50
 MS = (1_700_000_000_000 + 20 * np.arange(2000)).tolist()
@@ -163,7 +163,7 @@ def test_overlapping_windows_get_a_warning(write, ppg):
     ids=["sidecar", "cut", "large"],
 )
 def test_bad_json_is_explained(write, monkeypatch, text, message):
-    monkeypatch.setattr(json_records, "MAX_JSON_BYTES", 1000)
+    monkeypatch.setattr(decode, "MAX_JSON_BYTES", 1000)
     with pytest.raises(FileError, match=message):
         read(write(text))
 

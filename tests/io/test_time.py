@@ -249,3 +249,76 @@ def test_a_clock_split_into_columns(table, pulse):
 def test_a_fraction_of_a_second_is_no_clock(table, pulse):
     with pytest.raises(SamplingRateError, match="runs back"):
         read(table("ms,ppg", np.arange(3000) % 100 * 10, pulse(T)))
+
+
+@pytest.mark.parametrize(
+    ("first", "unit", "every_s"), [(1.7e9, 1, 5), (1.7e12, 1e3, 2), (0, 1e3, 10)]
+)
+def test_rows_stamped_as_a_buffer_is_emptied(table, pulse, first, unit, every_s):
+    time_s = np.arange(6000) / 100
+    stamps = first + unit * (time_s // every_s * every_s + time_s % every_s / 50)
+    recording = read(table("time,value", np.round(stamps, 4), pulse(time_s)))
+    assert recording.fs == 100
+    assert_array_equal(recording.ppg, pulse(time_s))
+
+
+def test_a_sensor_that_takes_turns_with_pauses_keeps_its_gaps(table, pulse):
+    time_s = np.arange(12_000) / 100
+    time_s = time_s[time_s % 30 < 5]
+    recording = read(table("time,ppg", time_s, pulse(time_s)))
+    assert (recording.fs, recording.duration_s) == (100, 95)
+
+
+def test_a_pulse_in_swapped_packets_is_no_ecg(table, pulse):
+    time_s = np.arange(3000) / 100
+    packets = time_s.reshape(-1, 3, 20)[:, [0, 2, 1]].ravel()
+    assert_array_equal(read(table("time,a", packets, pulse(packets))).ppg, pulse(time_s))
+
+
+@pytest.mark.parametrize(
+    ("spelling", "day"),
+    [
+        ("%H.%M.%S", (1900, 1, 1)),
+        ("%H.%M.%S.%f", (1900, 1, 1)),
+        ("%d.%m.%Y %H.%M.%S", (2024, 5, 13)),
+        ("%d.%m.%y,%H.%M.%S", (2024, 5, 13)),
+        ("%Y-%m-%d %H.%M.%S.%f", (2024, 5, 13)),
+    ],
+)
+def test_times_with_dots(table, pulse, spelling, day):
+    time_s, start = np.arange(1500) / 50, datetime(2024, 5, 13, 11, 4, 45)
+    stamps = [(start + timedelta(seconds=s)).strftime(spelling) for s in time_s]
+    recording = read(table("day," * spelling.count(",") + "time,ppg", stamps, pulse(time_s)))
+    assert (recording.fs, recording.duration_s) == (50, 30)
+    assert recording.start_time == datetime(*day, 11, 4, 45)
+
+
+@pytest.mark.parametrize("year", [2022, 2031, 2045])
+def test_polars_nanoseconds_are_no_unix_time(table, pulse, year):
+    time_s, start = np.arange(1000) / 50, datetime(year, 1, 1)
+    sensor = int((start - datetime(2000, 1, 1)).total_seconds()) * 10**9 + 20_000_000 * np.arange(
+        1000
+    )
+    phone = [(start + timedelta(seconds=s // 0.5 / 2)).isoformat() for s in time_s]
+    both = table("Phone timestamp,sensor timestamp [ns],ppg", phone, sensor, pulse(time_s))
+    assert read(both).start_time == start
+    if year < 2040:
+        assert read(table("sensor timestamp [ns],ppg", sensor, pulse(time_s))).start_time is None
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "shift_s"),
+    [
+        ("02:59:{:05.2f}", "02:00:{:05.2f}", -3600),
+        ("02:59:{:05.2f}+02:00", "02:00:{:05.2f}+01:00", -3600),
+        ("01:59:{:05.2f}+01:00", "03:00:{:05.2f}+02:00", 3600),
+    ],
+)
+def test_changes_of_summer_time(table, pulse, before, after, shift_s):
+    time_s = np.arange(1500) / 50
+    stamps = [
+        "2024-10-27T" + (before.format(50 + s) if s < 10 else after.format(s - 10)) for s in time_s
+    ]
+    recording = read(table("time,ppg", stamps, pulse(time_s)))
+    assert recording.duration_s == 30
+    assert_allclose(recording.clock_changes, [(10, shift_s)], atol=0.001)

@@ -10,6 +10,7 @@ from correncoder.dsp.quality import NO_PULSE_BELOW
 from correncoder.errors import ChannelError, SignalError
 from correncoder.io.channels import names, values
 from correncoder.io.file_contents import Channel, Contents, warn
+from correncoder.io.timing.timeline import Timing, shares_rows
 
 _AS_GOOD = 0.1  # a better name, or an earlier column, wins against a score this much higher
 
@@ -53,9 +54,16 @@ def find_channel(contents: Contents, key: str | int) -> Channel:
     )
 
 
-def accel_channels(contents: Contents) -> list[Channel]:
-    """The accelerometer's axes, by their names, in the order x, y, z."""
+def accel_channels(contents: Contents, ppg: Channel | None = None) -> list[Channel]:
+    """The accelerometer's axes, by their names, in the order x, y, z.
+
+    Those of the device of `ppg` come first, and a device with a PPG of its own gives none.
+    """
     numeric = [channel for channel in contents.channels if channel.kind == "number"]
+    if ppg:
+        rivals = {channel.device for channel in numeric if channel.role == "ppg"} - {ppg.device}
+        numeric = [channel for channel in numeric if channel.device not in rivals]
+        numeric.sort(key=lambda channel: (channel.device != ppg.device, channel.device))
     named = [channel for channel in numeric if channel.role == "accel"]
     axes = [channel for channel in numeric if names.axis(channel.name)]
     found = named[:3] or (axes if len(axes) == 3 else [])
@@ -83,11 +91,11 @@ def _split_numbers(channels: list[Channel]) -> list[Channel]:
 
 
 class Chooser:
-    """Picks the PPG. `rate_of` gives a channel's sampling rate, or None if nothing tells it."""
+    """Picks the PPG, before the rows are put on an even grid."""
 
-    def __init__(self, contents: Contents, rate_of: Callable[[Channel], float | None]) -> None:
-        self.contents = contents
-        self._rate_of = rate_of
+    def __init__(self, timing: Timing) -> None:
+        self.contents = timing.contents
+        self._rate_of, self._in_order = timing.rough_rate, timing.in_order
         self._scores: dict[Channel, float] = {}
         self._named: list[Channel] = []
 
@@ -98,6 +106,13 @@ class Chooser:
             for group in candidates(self.contents)
         )
         named = [channel for channel in named if not values.is_counter(channel.values)]
+        if given is None and any(values.may_be_bytes(channel.values) for channel in named):
+            self.contents.prefetch(unnamed)
+            every = [channel for channel in self.contents.channels if channel in named + unnamed]
+            split = _split_numbers(every)
+            if set(named) <= set(split):
+                return self._choose_unnamed(every)
+            named = [channel for channel in named if channel not in split]
         ecgs = [channel for channel in named if self._is_ecg(channel)]
         self._named = named = [channel for channel in named if channel not in ecgs]
         if given is not None:
@@ -120,10 +135,10 @@ class Chooser:
         fs = self._rate_of(chosen)
         if not pool or fs is None or not 5 <= fs <= 1e5:
             return []
-        own = values.beat_periods(chosen.values, fs)
+        own = values.beat_periods(self._in_order(chosen), fs)
         found = []
-        for channel in (c for c in pool if len(c.values) == len(chosen.values)):
-            periods = values.beat_periods(channel.values, fs)
+        for channel in (c for c in pool if c.device == chosen.device and shares_rows(c, chosen)):
+            periods = values.beat_periods(self._in_order(channel), fs)
             octaves = np.log2(periods / own)[np.isfinite(periods + own)]
             agree = np.abs(octaves - np.rint(octaves)) < 0.03  # a period may span two beats
             if len(agree) >= 3 and agree.mean() < 0.25:
@@ -139,13 +154,13 @@ class Chooser:
         if channel not in self._scores:
             fs = self._rate_of(channel)
             rates = (25.0, 100.0, 400.0) if fs is None else (fs,) if 5 <= fs <= 1e5 else ()
-            scores = [values.pulse_score(channel.values, rate) for rate in rates]
+            scores = [values.pulse_score(self._in_order(channel), rate) for rate in rates]
             self._scores[channel] = max(scores, default=0.0)
         return self._scores[channel]
 
     def _is_ecg(self, channel: Channel) -> bool:
         fs = self._rate_of(channel)
-        return fs is not None and fs <= 1e5 and values.looks_like_ecg(channel.values, fs)
+        return fs is not None and fs <= 1e5 and values.looks_like_ecg(self._in_order(channel), fs)
 
     def _open(self, channels: list[Channel]) -> list[Channel]:
         """The channels whose values don't rule them out."""
@@ -195,26 +210,38 @@ class Chooser:
         return [chosen, *others]
 
     def _choose_unnamed(self, unnamed: list[Channel]) -> list[Channel]:
-        possible = self._open(unnamed)
-        if found := self._with_pulse(possible):
-            if len(unnamed) > 1:
-                self.contents.notes.append(
-                    f"No channel is named as a PPG; {found[0].name!r} was taken for its pulse."
-                )
+        source, possible = self.contents.source, self._open(unnamed)
+        has_others = any(c.role in ("breathing", "ecg", "other") for c in self.contents.channels)
+        found, why = self._with_pulse(possible), "for its pulse"
+        if not found:
+            self._refuse_trends(unnamed)
+            possible = [c for c in possible if not values.is_constant(c.values)] or possible[:1]
+            possible = [c for c in possible if not (has_others and self._is_too_slow(c))]
+            # With one candidate, or too little of each, the checks on the signal say what is wrong.
+            if len(possible) == 1 or all(map(self._is_too_little, possible)):
+                found, why = possible[:1], "though it shows no clear pulse"
+        if found and (has_others or len(unnamed) > 1):
+            self.contents.notes.append(
+                f"No channel is named as a PPG; {found[0].name!r} was taken {why}."
+            )
+        if found:
             return found
-        self._refuse_trends(unnamed)
-        possible = [c for c in possible if not values.is_constant(c.values)] or possible[:1]
-        # With one candidate, or too little of each, the checks on the signal say what is wrong.
-        if len(possible) == 1 or (possible and all(map(self._is_too_little, possible))):
-            return possible[:1]
-        hint = " (one looks like an ECG)" if any(map(self._is_ecg, unnamed)) else ""
         if split := _split_numbers(unnamed):
-            hint = f" ({split[0].name!r} and {split[1].name!r} look like two bytes of one number)"
+            high, low = split[0].name, split[1].name
+            raise ChannelError(
+                f"The columns {high!r} and {low!r} of {source} look like two bytes of one number: "
+                f"save 256 × {high} + {low} as one column, with the low byte from 0 to 255."
+            )
+        hint = " (one looks like an ECG)" if any(map(self._is_ecg, unnamed)) else ""
         raise ChannelError(
-            f"No channel of {self.contents.source} is named as a PPG or holds a pulse"
+            f"No channel of {source} is named as a PPG or holds a pulse"
             f"{hint}: check the file and the sampling rate, "
             f"or choose with --channel from {listing(self.contents)}."
         )
+
+    def _is_too_slow(self, channel: Channel) -> bool:
+        fs = self._rate_of(channel)
+        return fs is not None and 10 <= fs <= 1e5 and values.is_slow_wave(channel.values, fs)
 
     def _is_too_little(self, channel: Channel) -> bool:
         fs = self._rate_of(channel)

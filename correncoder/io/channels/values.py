@@ -60,6 +60,20 @@ def beat_periods(values: Array, fs: float) -> Array:
     return periods
 
 
+def is_slow_wave(values: Array, fs: float) -> bool:
+    """Whether much of the slope's power lies below any pulse, as that of breathing does.
+
+    The share is at most 0.02 in the PPGs of CapnoBase and BIDMC, and over 0.2 in nearly all of
+    their breathing traces.
+    """
+    shares = []
+    for slope in map(np.diff, _moving_excerpts(values, fs, QUALITY_FS)):
+        power = np.abs(np.fft.rfft((slope - slope.mean()) * np.hanning(len(slope)))) ** 2
+        hz = np.fft.rfftfreq(len(slope), 1 / QUALITY_FS)
+        shares.append(power[hz < 0.6].sum() / power[hz < 5].sum())
+    return bool(shares and np.median(shares) > 0.2)
+
+
 def looks_like_ecg(values: Array, fs: float) -> bool:
     """Whether most short frames hold a QRS complex: a sharp, tall peak that falls back at once.
 
@@ -109,13 +123,19 @@ def has_few_levels(values: Array, most: int) -> bool:
     return len(values) >= 200 and 1 < len(np.unique(some[np.isfinite(some)])) <= most
 
 
+def may_be_bytes(values: Array) -> bool:
+    """Whether the first values are whole numbers that fit into a byte, with a sign or without."""
+    some = values[:20_000]
+    return bool(np.all((some >= -128) & (some < 256) & (some % 1 == 0)))
+
+
 def are_bytes_of_one_number(high: Array, low: Array) -> bool:
     """Whether `low` holds the finer steps of `high`, so that the two are smoother together."""
     high, low = high[:20_000], low[:20_000]
-    if len(high) != len(low) or not all(np.all((v >= 0) & (v < 256)) for v in (high, low)):
+    if len(high) != len(low) or not (may_be_bytes(high) and may_be_bytes(low)):
         return False
-    alone, joined = (np.abs(np.diff(v, 2)).sum() for v in (high, high + low / 256))
-    return bool(joined < 0.8 * alone)
+    alone, *joined = (np.abs(np.diff(high + v / 256, 2)).sum() for v in (0, low, low % 256))
+    return bool(min(joined) < 0.8 * alone)
 
 
 def follows_on(rows: Array) -> bool:

@@ -3,10 +3,12 @@
 What no format claims by its first bytes is offered to the vendors, and is otherwise read as text.
 """
 
+import errno
 import os
 import re
 import sys
 import tempfile
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -15,7 +17,8 @@ from importlib import import_module
 from pathlib import Path
 
 from correncoder.errors import FileError, InputError, InputWarning
-from correncoder.io.file_contents import Contents
+from correncoder.io.file_contents import Contents, Damaged
+from correncoder.io.formats import archive
 from correncoder.io.formats.source import is_compressed, open_bytes, plain_name, spool
 from correncoder.io.limits import check_bytes, check_size
 
@@ -59,7 +62,7 @@ _HEADERS = {".hea": (".dat", ".mat"), ".vhdr": (".eeg", ".vmrk", ".dat")}
 _EXPORT = "export the samples as CSV"
 _WRONG_KINDS = {
     rb"\x80[\x02-\x05]": f"a Python pickle, which is never loaded since it can run code: {_EXPORT}",
-    rb"PK\x03\x04": "a zip archive: unpack it and give the file with the PPG",
+    rb"PK\x03\x04": "a zip archive inside another: unpack the outer one",
     rb"\xd0\xcf\x11\xe0": "an old Office file: save it as .xlsx or CSV",
     rb".{128}DICM": "a DICOM file: extract its pulse log, which Siemens names PULS.log",
     rb"%PDF": f"a PDF document: {_EXPORT}",
@@ -76,16 +79,27 @@ def may_be_recording(path: Path) -> bool:
     from correncoder.io import vendors
 
     suffix = Path(plain_name(path)).suffix
-    if suffix not in vendors.SUFFIXES and not any(suffix in format.suffixes for format in FORMATS):
+    if suffix not in {".zip", *vendors.SUFFIXES, *(s for f in FORMATS for s in f.suffixes)}:
         return False
     with suppress(Exception):  # reading the file will report what is wrong with it
         return not (path.is_file() and vendors.is_side_file(vendors.File(path)))
     return True
 
 
+def is_archive(path: Path) -> bool:
+    """Whether a file is a zip of other files, as a workbook or NumPy's .npz is not."""
+    with path.open("rb") as file:
+        head = file.read(512)
+    is_known = any(f.magic and re.match(f.magic, head, re.DOTALL) for f in FORMATS)
+    return head.startswith((b"PK\x03\x04", b"PK\x05\x06")) and not is_known
+
+
 @contextmanager
-def opened(path: str | os.PathLike[str]) -> Iterator[Contents]:
-    """The contents of a file, or of standard input for "-". Channels load only inside the block."""
+def opened(path: str | os.PathLike[str], *, for_accel: bool = False) -> Iterator[Contents]:
+    """The contents of a file, or of standard input for "-". Channels load only inside the block.
+
+    Of a zip archive it opens the one recording, or `for_accel` the accelerometer's file.
+    """
     if not isinstance(path, str | os.PathLike):
         raise FileError(f"Expected the path of a file, got {type(path).__name__}.")
     source = "standard input" if path == "-" else Path(path).name or str(path)
@@ -100,6 +114,8 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Contents]:
                 with file.open("rb") as pipe:
                     file = spool(pipe, scratch())
             check_bytes(file.stat().st_size)
+            if is_zip := is_archive(file):
+                file = archive.only_recording(archive.unpack(file, scratch()), for_accel)
             name, load = _recognise(file, source, scratch)
         reporting = _reporting(source, name)
         contents = reporting(load)()
@@ -107,6 +123,7 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Contents]:
             raise FileError(f"{source} holds no signal: check the export.")
         check_size(0, len(contents.channels))
         contents.source, contents.format = source, contents.format or name
+        contents.notes += [f"Of the archive's files, {file.name} was read."] if is_zip else []
         contents.prefetch = reporting(contents.prefetch)
         for channel in contents.channels:
             channel.load = reporting(channel.load)
@@ -130,9 +147,19 @@ def _reporting(source: str, kind: str) -> Iterator[None]:
     except MemoryError:
         raise FileError(f"{source} does not fit into memory: split it.") from None
     except Exception as error:
-        detail = " ".join(str(error).split())[:120] or type(error).__name__
+        frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+        if imports := [f.f_globals["__name__"] for f in frames if f.f_code.co_name == "<module>"]:
+            library = next((n for n in imports if not n.startswith("correncoder")), imports[0])
+            raise FileError(
+                f"{source} needs the package {library.partition('.')[0]}, which fails to load: "
+                "upgrade it with pip."
+            ) from error
+        # A library's own words mean nothing to a user, unless they are the system's.
+        detail = str(error) if isinstance(error, Damaged) else ""
+        if isinstance(error, OSError) and error.errno and error.errno != errno.EINVAL:
+            detail = os.strerror(error.errno)
         raise FileError(
-            f"{source} cannot be read as {kind} ({detail}): "
+            f"{source} cannot be read as {kind}{f' ({detail})' if detail else ''}: "
             "it may be damaged or cut short, so copy or export it again."
         ) from error
 

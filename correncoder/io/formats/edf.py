@@ -17,8 +17,9 @@ from typing import Any
 import edfio
 import numpy as np
 
-from correncoder.io.file_contents import NO_DATE, Channel, Contents, warn
+from correncoder.io.file_contents import NO_DAY, Channel, Contents, Damaged, to_datetime, warn
 from correncoder.io.limits import check_size, check_span
+from correncoder.io.text.cells import day_number, to_number
 from correncoder.recording import Array
 
 _READ_BYTES = 1 << 20
@@ -33,9 +34,13 @@ class _Records:
         self._path = path
         with path.open("rb") as file:
             fixed = _tidy(file.read(256), slice(244, 252))
-            signals = int(fixed[252:])
+            signals = int(fixed[252:]) if fixed[252:].strip().isdigit() else 0
             check_size(0, signals)
             header = _tidy(file.read(256 * signals), slice(104 * signals, 136 * signals))
+            if not 0 < 256 * signals == len(header):
+                raise Damaged("its header is incomplete")
+            self.has_rate = to_number(fixed[244:252].decode("latin-1")) > 0
+            fixed = fixed if self.has_rate else fixed[:244] + b"1       " + fixed[252:]
             self.is_bdf = fixed[0] == 0xFF
             self._sample_bytes = 3 if self.is_bdf else 2
             self.labels = [header[16 * i : 16 * i + 16].strip() for i in range(signals)]
@@ -86,19 +91,23 @@ def load(path: Path) -> Contents:
         warnings.simplefilter("ignore")  # that it gets only the first record
         read = edfio.read_bdf if records.is_bdf else edfio.read_edf
         edf: Any = read(records.head, header_encoding="latin-1")
-        start_time = _start_time(edf) if records.count else None
-    contents = Contents([], start_time, format="BDF" if records.is_bdf else "EDF")
+    contents = Contents([], format="BDF" if records.is_bdf else "EDF")
+    contents.rate_hint = " Its header gives its records no duration."
     if records.is_longer:
         warn(contents.notes, "The file holds more records than its header says; all were read.")
     elif records.is_cut:
         warn(contents.notes, "The file is cut short; its whole records were read.")
     marker = b"BDF Annotations" if records.is_bdf else b"EDF Annotations"
+    kept_s, marks = _annotations(records, marker)
+    zero_s = float(kept_s.min()) if len(kept_s) else 0.0
+    contents.annotations = sorted((onset_s - zero_s, *rest) for onset_s, *rest in marks)
+    contents.start_time = _start_time(records.head, zero_s)
     onsets_s = None
-    if edf.reserved.startswith(("EDF+D", "BDF+D")) and records.count:
-        onsets_s = _onsets_s(records)
+    if edf.reserved.startswith(("EDF+D", "BDF+D")) and len(kept_s) < records.count:
+        warn(contents.notes, "The file does not say when it was paused: its records were joined.")
+    elif edf.reserved.startswith(("EDF+D", "BDF+D")) and records.count:
+        onsets_s = kept_s
         contents.notes.append("The recording is discontinuous; its pauses count as missing.")
-
-    contents.annotations = _annotations(records, marker)
 
     def samples(signal: Any, index: int) -> Array:
         length = records.lengths[index]
@@ -124,7 +133,9 @@ def load(path: Path) -> Contents:
         name = signal.label.strip() or f"column {column}"
         fs = float(signal.sampling_frequency)
         load_samples = partial(samples, signal, index)
-        contents.channels.append(Channel(name, load_samples, fs if fs > 0 else None))
+        contents.channels.append(
+            Channel(name, load_samples, fs if fs > 0 and records.has_rate else None)
+        )
     return contents
 
 
@@ -137,32 +148,33 @@ def _calibrate(values: Array, signal: Any) -> None:
         values *= gain
 
 
-def _start_time(edf: Any) -> datetime | None:
-    try:
-        time = edf.starttime
-    except ValueError:
+def _start_time(head: bytes, after_s: float) -> datetime | None:
+    """EDF+ spells the date out, as the short one ends with 2084. X marks an anonymised date."""
+    about, short = head[88:168].decode("latin-1"), head[168:184].decode("latin-1")
+    numbers = re.findall(r"\d+", short[8:])
+    if len(numbers) != 3:
         return None
-    try:
-        return datetime.combine(edf.startdate, time)
-    except ValueError:  # anonymised
-        return datetime.combine(NO_DATE, time) if time != datetime.min.time() else None
+    seconds = sum(int(n) * unit_s for n, unit_s in zip(numbers, (3600, 60, 1), strict=True))
+    if stated := re.match(r"Startdate (X\b|\d\d-\w{3}-\d{4})", about):
+        days = day_number(stated[1], day_first=True)
+    else:
+        days = day_number(f"{short[:6]}{19 if short[6:8] >= '85' else 20}{short[6:8]}", True)
+    if np.isnan(days) and seconds:
+        days = NO_DAY
+    return to_datetime(86_400 * days + seconds + after_s, None) if seconds < 86_400 else None
 
 
-def _onsets_s(records: _Records) -> Array:
-    """When each record starts, from its first annotation. edfio has no public way to these."""
-    index = next(i for i, label in enumerate(records.labels) if b"DF Annotations" in label)
-    annotations = chain.from_iterable(records.bytes_of(index))
-    return np.fromiter((float(bytes(a).partition(b"\x14")[0]) for a in annotations), np.float64)
-
-
-def _annotations(records: _Records, marker: bytes) -> list[tuple[float, float, str]]:
-    found, zero_s = [], None
-    for index in (i for i, label in enumerate(records.labels) if label == marker):
-        for piece in records.bytes_of(index):
-            for onset, duration, texts in _ANNOTATION.findall(b"\0".join(map(bytes, piece))):
-                if zero_s is None:
-                    zero_s = float(onset) if texts.startswith(b"\x14") else 0.0
-                for text in filter(bytes.strip, texts.split(b"\x14")):
-                    label = text.decode(errors="replace").strip()
-                    found.append((float(onset) - zero_s, float(duration or 0), label))
-    return sorted(found)
+def _annotations(records: _Records, marker: bytes) -> tuple[Array, list[Any]]:
+    """The start of each record that states one; and the onset, duration and text of each mark."""
+    starts_s, marks = [], []
+    for order, index in enumerate(i for i, label in enumerate(records.labels) if label == marker):
+        for record in chain.from_iterable(records.bytes_of(index)):
+            found = _ANNOTATION.findall(record.tobytes())
+            if found and not order and found[0][2][:1] in b"\x14":
+                starts_s.append(float(found[0][0]))
+            for onset, duration, texts in found:
+                for text in filter(None, map(bytes.strip, texts.split(b"\x14"))):
+                    marks.append(
+                        (float(onset), float(duration or 0), text.decode(errors="replace"))
+                    )
+    return np.array(starts_s), marks

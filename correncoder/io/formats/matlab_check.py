@@ -9,6 +9,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 
+from correncoder.io.file_contents import Damaged
 from correncoder.io.limits import MAX_SAMPLES, check_size
 
 _MATRIX, _COMPRESSED = 14, 15
@@ -33,7 +34,7 @@ def check_structure(data: bytes) -> None:
 
 def _require(condition: bool) -> None:
     if not condition:
-        raise ValueError("a variable is malformed")
+        raise Damaged("a variable is malformed")
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:

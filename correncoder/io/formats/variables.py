@@ -19,6 +19,8 @@ _FILLER = {"signal", "signals", "data", "y", "v", "val", "values"}
 _LABELS = re.compile(
     r"(?i)(ch|chan|channel|col|column|sig|signal)?_?(label|name|header|title)s?|channels|columns"
 )
+_OWN_LABELS = ("sensor", "label", "name", "long_name", "type")  # an HDF5 data set's attributes
+_SIGNALS = ("ppg", "ecg", "accel", "breathing", "other")
 _TROIKA = ("ECG", "PPG 1", "PPG 2", "acc x", "acc y", "acc z")
 
 
@@ -65,6 +67,10 @@ def to_contents(variables: list[Variable], texts: dict[str, list[str]]) -> Conte
             titles = list(_TROIKA[-width:])
             contents.notes.append(f"The rows of 'sig' were read as TROIKA's: {', '.join(titles)}.")
             contents.rate_hint = " The TROIKA recordings were made at 125 Hz."
+        own = [text for key in _OWN_LABELS for text in texts.get(f"{variable.path}/{key}", ())]
+        own = [text for text in own if names.role(text) in _SIGNALS]
+        if own and width == 1 and not titles and names.role(stem) == "unknown":
+            titles = [f"{stem} {own[0]}"]
         for index in range(width):
             name = titles[index] if titles else stem if width == 1 else f"{stem} {index}".strip()
             load = partial(lambda columns, index: columns()[index], columns, index)

@@ -12,12 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from correncoder.errors import FileError
-from correncoder.io.file_contents import NO_DATE, Channel, Contents
+from correncoder.io.file_contents import NO_DATE, Channel, Contents, Damaged, warn
 from correncoder.io.limits import check_size
 from correncoder.io.long_columns import Gathered, pieces
 from correncoder.recording import Array
 
 _FRAMES_A_CALL = 1 << 20  # wfdb parses the headers again at each call
+_STORAGE = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
+_BITS = {8: 8, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 32 / 3, 311: 32 / 3}
 _PLAIN_RECORD = re.compile(r"[-\w.]+ \d+ \S+ ([1-9]\d*)(?: .*)?")
 _PLAIN_SIGNAL = re.compile(
     r"([-\w]+\.\w+) 16(?:\+(\d+))? (\d[\d.,eE+-]*)(?:\((-?\d+)\))?(?:/\S+)?"
@@ -28,14 +30,15 @@ _PLAIN_SIGNAL = re.compile(
 def load(path: Path) -> Contents:
     record, *rest = _lines(path)
     name, count, *fields = record.split()
+    notes: list[str] = []
     if "/" in name:
-        channels = _segments(path, rest)
+        channels = _segments(path, rest, notes)
     elif int(count) > len(rest):
-        raise ValueError(f"its header announces {count} signals and lists {len(rest)}")
+        raise Damaged(f"its header announces {count} signals and lists {len(rest)}")
     else:
         rest = rest[: int(count)]
-        channels = _plain(path, record, rest) or _any(path, record, rest)
-    return Contents(channels, _start_time(*fields[2:4]))
+        channels = _plain(path, record, rest, notes) or _any(path, record, rest, notes)
+    return Contents(channels, _start_time(*fields[2:4]), notes)
 
 
 def _lines(path: Path) -> list[str]:
@@ -66,7 +69,7 @@ def _start_time(clock: str = "", day: str = "") -> datetime | None:
     return datetime.combine(NO_DATE, time_of_day)
 
 
-def _plain(path: Path, record: str, lines: list[str]) -> list[Channel] | None:
+def _plain(path: Path, record: str, lines: list[str], notes: list[str]) -> list[Channel] | None:
     """The commonest layout, one file of 16-bit samples, without the slow import of wfdb."""
     length = _PLAIN_RECORD.fullmatch(record)
     signals = [match for line in lines if (match := _PLAIN_SIGNAL.fullmatch(line))]
@@ -75,8 +78,7 @@ def _plain(path: Path, record: str, lines: list[str]) -> list[Channel] | None:
     frames, width, offset = int(length[1]), len(signals), int(signals[0][2] or 0)
     check_size(frames, width)
     file = _signal_file(path, signals[0][1])
-    if file.stat().st_size < offset + 2 * frames * width:
-        raise FileError(f"{file.name} is shorter than {path.name} says: copy the record again.")
+    frames = _frames_in(file, [line.split()[1] for line in lines], frames, notes)
 
     def samples(index: int) -> Array:
         gain, baseline, zero = signals[index].group(3, 4, 5)
@@ -96,15 +98,17 @@ def _plain(path: Path, record: str, lines: list[str]) -> list[Channel] | None:
     ]
 
 
-def _any(path: Path, record: str, lines: list[str]) -> list[Channel]:
+def _any(path: Path, record: str, lines: list[str], notes: list[str]) -> list[Channel]:
     signals = [line.split(maxsplit=8) for line in lines]
-    frames = int([*record.split(), "0", "0"][3])  # 0 stands for a length that is not stated
-    check_size(frames, len(signals))
+    stated = int([*record.split(), "0", "0"][3])  # 0 stands for a length that is not stated
+    check_size(stated, len(signals))
 
     def samples(index: int) -> Array:
         import wfdb
 
         file, storage = signals[index][:2]
+        storages = [signal[1] for signal in signals if signal[0] == file]
+        frames = _frames_in(path.with_name(file), storages, stated, notes)
         name = path.absolute().with_suffix("")
         # Format 8 holds differences, which wfdb sums from wherever it starts to read.
         step = frames if re.match(r"8(?!\d)", storage) else _FRAMES_A_CALL
@@ -136,7 +140,25 @@ def _any(path: Path, record: str, lines: list[str]) -> list[Channel]:
     return channels
 
 
-def _segments(path: Path, lines: list[str]) -> list[Channel]:
+def _frames_in(file: Path, storages: list[str], stated: int, notes: list[str]) -> int:
+    """The `stated` frames, or fewer if the file with signals of these formats is cut short."""
+    fields = [_STORAGE.match(storage) for storage in storages]
+    table = np.array([match.groups("0") for match in fields if match], np.float64)
+    codes, per_frame, skews, offsets = table.T
+    samples = np.maximum(per_frame, 1).sum()
+    bits = _BITS.get(codes[0])  # None for the compressed formats
+    held = int((file.stat().st_size - offsets[0]) * 8 / (bits * samples) + 1e-6) if bits else stated
+    if held < 1 and bits:
+        raise Damaged(f"{file.name} holds no samples")
+    if skews.max() >= min(held, _FRAMES_A_CALL) > 0:  # wfdb takes memory for the whole of a skew
+        raise Damaged(f"its header shifts a signal by {skews.max():,.0f} samples")
+    check_size(min(held, stated or held) * per_frame.max())
+    if held < stated:
+        warn(notes, f"{file.name} is cut short; {held:,} of its {stated:,} samples were read.")
+    return min(held, stated)
+
+
+def _segments(path: Path, lines: list[str], notes: list[str]) -> list[Channel]:
     """Each segment is a record of its own, or `~` for a gap. One of length 0 lists the signals."""
     parts: dict[str, list[tuple[int, Channel]]] = {}
     rates: dict[str, float | None] = {}
@@ -145,7 +167,7 @@ def _segments(path: Path, lines: list[str]) -> list[Channel]:
         if name != "~":
             header = _signal_file(path, f"{name}.hea")
             record, *rest = _lines(header)
-            channels = _plain(header, record, rest) or _any(header, record, rest)
+            channels = _plain(header, record, rest, notes) or _any(header, record, rest, notes)
             for index, channel in enumerate(channels):
                 repeats = sum(other.name == channel.name for other in channels[:index])
                 label = f"{channel.name} {repeats + 1}" if repeats else channel.name

@@ -6,6 +6,7 @@ import math
 import re
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -41,6 +42,7 @@ _NUMBER = re.compile(
 )
 WRAPPED_LINE = re.compile(r"""(?m)^(?:b'|["(\[])([^"'()\[\]\\\n]*)(?:\\[rn])*['")\]],?$""")
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DAY = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
     r"|\d\d?[- ][A-Za-z]{3,9}[- ](?:\d{4}|\d\d)|[A-Za-z]{3,9} \d\d?,? \d{4}"
@@ -53,14 +55,36 @@ DATE = re.compile(
     rf" ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?(?: (?P<later_day>{_DAY}))?[\s\]'\"]*$",
     re.ASCII,
 )
+DOTTED_TIME = (
+    r"(^|[ T_])([01]?\d|2[0-3])\.([0-5]\d)\.([0-5]\d)([.,]\d+)?( ?[AP]M|Z|[+-][\d:]+)?$",
+    r"\1\2:\3:\4\5\6",
+)
+"""A pattern for a time such as 21.34.05, and its replacement with colons."""
 
 
 def date_kind(cell: str) -> Literal["date", "time of day"] | None:
     """Whether a cell is a date (perhaps with a time), a time of day, or neither."""
-    match = DATE.match(cell) if len(cell) < 64 else None
+    match = len(cell) < 64 and (DATE.match(cell) or DATE.match(re.sub(*DOTTED_TIME, cell)))
     if match and (match["day"] or match["later_day"]):
         return "date"
     return "time of day" if match and match["second"] else None
+
+
+def day_number(text: str, day_first: bool) -> float:
+    """Days since 1970, or NaN if `text` is no date in that order."""
+    parts = re.findall(r"\d+|[a-z]+", text.lower())
+    try:
+        if len(parts[0]) == 4 and parts[0].isdigit():
+            year, month, day = parts
+        elif parts[0].isalpha() or not (day_first or parts[1].isalpha()):
+            month, day, year = parts
+        else:
+            day, month, year = parts
+        number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
+        full_year = int(year) + (2000 if len(year) == 2 else 0)
+        return (date(full_year, number, int(day)) - date(1970, 1, 1)).days
+    except (ValueError, IndexError):
+        return float("nan")
 
 
 @lru_cache(maxsize=4096)

@@ -1,7 +1,9 @@
 """Columns of dates and times of day, as seconds."""
 
 import re
-from datetime import date, timedelta, timezone
+from bisect import bisect_left
+from datetime import timedelta, timezone
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -9,10 +11,8 @@ import pyarrow as pa
 from correncoder.io.file_contents import Channel
 from correncoder.io.long_columns import Gathered
 from correncoder.io.text.arrow import to_floats
-from correncoder.io.text.cells import DATE
+from correncoder.io.text.cells import DATE, DOTTED_TIME, day_number
 from correncoder.recording import Array
-
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def _offset_s(zone: str) -> int:
@@ -21,21 +21,18 @@ def _offset_s(zone: str) -> int:
     return -offset_s if zone.startswith("-") else offset_s
 
 
-def day_number(text: str, day_first: bool) -> float:
-    """Days since 1970, or NaN if `text` is no date in that order."""
-    parts = re.findall(r"\d+|[a-z]+", text.lower())
-    try:
-        if len(parts[0]) == 4 and parts[0].isdigit():
-            year, month, day = parts
-        elif parts[0].isalpha() or not (day_first or parts[1].isalpha()):
-            month, day, year = parts
-        else:
-            day, month, year = parts
-        number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
-        full_year = int(year) + (2000 if len(year) == 2 else 0)
-        return (date(full_year, number, int(day)) - date(1970, 1, 1)).days
-    except (ValueError, IndexError):
-        return float("nan")
+def _stated_offset_s(cell: pa.Scalar) -> int | None:
+    match = DATE.match(cell.as_py() or "")
+    return _offset_s(match["zone"]) if match and match["zone"] else None
+
+
+def _has_dotted_times(cells: pa.Array) -> bool:
+    """Alone, 21.04.05 may be a date. Its last number then stands still, where seconds move on."""
+    some = [text for cell in cells[:: len(cells) // 200 + 1] if (text := cell.as_py())]
+    dotted = [text for text in some if re.search(DOTTED_TIME[0], text)]
+    if len(dotted) <= 0.9 * len(some):
+        return False
+    return not DATE.match(dotted[0]) or len({text[-2:] for text in dotted}) > 2
 
 
 class DateColumn:
@@ -46,12 +43,22 @@ class DateColumn:
         # For each block with days still to add: its first row, its days, and each row's day.
         self._days: list[tuple[int, list[str], Array]] = []
         self._zone: timezone | None = None
+        self._offsets: list[tuple[int, int]] = []  # each UTC offset in seconds, with its first row
+        self._is_dotted = False
 
     def add(self, cells: pa.Array) -> None:
-        if not self._seconds and len(cells):
-            match = DATE.match(cells[0].as_py() or "")
-            if match and match["zone"]:
-                self._zone = timezone(timedelta(seconds=_offset_s(match["zone"])))
+        if not self._seconds:
+            self._is_dotted = _has_dotted_times(cells)
+        if self._is_dotted:
+            import pyarrow.compute as pc
+
+            cells = pc.replace_substring_regex(cells, *DOTTED_TIME)
+        if not self._seconds and len(cells) and (first_s := _stated_offset_s(cells[0])) is not None:
+            self._zone, self._offsets = timezone(timedelta(seconds=first_s)), [(first_s, 0)]
+        last_s = _stated_offset_s(cells[-1]) if self._zone and len(cells) else None
+        if last_s is not None and last_s != self._offsets[-1][0]:
+            row = bisect_left(cells, True, key=lambda cell: _stated_offset_s(cell) == last_s)
+            self._offsets.append((last_s, len(self._seconds) + row))
         iso = pa.timestamp("ns", "UTC" if self._zone else None)
         try:
             cells[:1].cast(iso)  # Arrow is slow to fail on a whole block
@@ -97,15 +104,22 @@ class DateColumn:
         self._seconds.add(seconds)
 
     def finish(self, channel: Channel, notes: list[str]) -> Array:
-        """The column in seconds. Also sets the channel's time zone."""
+        """The column in seconds. Also sets the channel's time zone and its changes."""
         channel.zone = self._zone
         seconds = self._seconds.finish()
+        texts = {text for _, days, _ in self._days for text in days if text}
+        if self._is_dotted and self._days and not texts:
+            channel.kind = "time of day"
         if channel.kind == "date":
-            texts = {text for _, days, _ in self._days for text in days if text}
             day_first = _is_day_first(sorted(texts), notes)
             for first, days, codes in self._days:
                 numbers = np.array([day_number(text, day_first) for text in days])
                 seconds[first : first + len(codes)] += 86_400 * numbers[codes]
+        channel.zone_changes = [
+            (float(seconds[row]), float(after_s - before_s))
+            for (before_s, _), (after_s, row) in pairwise(self._offsets)
+            if seconds[row] > seconds[0]
+        ]
         return seconds
 
 

@@ -10,6 +10,7 @@ from correncoder.io.limits import check_bytes
 
 BLOCK_BYTES = 1 << 20
 LONGEST_LINE = 1 << 26
+MAX_JSON_BYTES = 256 * 10**6
 
 Texts = Callable[[], Iterator[str]]
 """Gives a text's blocks, anew at each call."""
@@ -34,7 +35,7 @@ def blocks(open_bytes: Callable[[], IO[bytes]], name: str) -> Iterator[tuple[str
         while True:
             size += len(data)
             check_bytes(size)
-            following = file.read(BLOCK_BYTES)
+            following = file.read(max(BLOCK_BYTES, len(rest) // 4))  # a long line in fewer steps
             text = rest + decoder.decode(data, final=not following)
             if not following:
                 yield _tidy(text), True
@@ -46,11 +47,22 @@ def blocks(open_bytes: Callable[[], IO[bytes]], name: str) -> Iterator[tuple[str
             if cut:
                 yield _tidy(text[:cut]) + "\n", False
                 rest = text[cut:]
+            elif re.match(r"[\s\ufeff]*[\[{]", text):
+                check_json_size(len(text), name)
+                rest = text
             elif len(text) > LONGEST_LINE:
                 raise FileError(f"{name} has a line of over 64 MB: write one sample a row.")
             else:
                 rest = text
             data = following
+
+
+def check_json_size(size: int, name: str) -> None:
+    if size > MAX_JSON_BYTES:
+        raise FileError(
+            f"{name} is over the limit of {MAX_JSON_BYTES / 1e6:g} MB for one JSON value: "
+            "write a record a line."
+        )
 
 
 def _tidy(text: str) -> str:

@@ -9,9 +9,7 @@ from typing import Any
 from correncoder.errors import FileError
 from correncoder.io.file_contents import Contents
 from correncoder.io.nested import records_to_contents
-from correncoder.io.text.decode import Texts
-
-MAX_JSON_BYTES = 256 * 10**6
+from correncoder.io.text.decode import Texts, check_json_size
 
 _JSON_START = re.compile(r'\s*+(?:(?:\[\s*+)?\{\s*+"|\[\s*+\[[^\]]*,)')
 _TOPIC = re.compile(r'(?m)^([A-Za-z][\w/ -]{0,80}):? \{(?=")')  # as MQTT clients log a message
@@ -58,11 +56,7 @@ def _json_records(head: str, texts: Texts, source: str, unread: list[str]) -> It
         return
     whole = io.StringIO()
     for text in texts():
-        if whole.tell() + len(text) > MAX_JSON_BYTES:
-            raise FileError(
-                f"{source} is over the limit of {MAX_JSON_BYTES / 1e6:g} MB for one JSON value: "
-                "write a record a line."
-            )
+        check_json_size(whole.tell() + len(text), source)
         whole.write(text)
     try:
         yield from _json_values(whole.getvalue())

@@ -18,7 +18,7 @@ _INTERVAL = re.compile(
     rf"(?:^\W*|sampl(?:e|ing)[ _]?)(?:interval|period){_BETWEEN}{_NUMBER} ?(?P<after>m?s)?"
 )
 _PER_SAMPLE = re.compile(rf"{_NUMBER} ?(?P<after>m?s)(?:ec)?/sample")
-_START = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T ,]+(\d\d?):(\d\d):(\d\d(?:\.\d+)?)(\S*)")
+_START = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T ,]+(\d\d?):(\d\d?):(\d\d?)(\.\d+|)(\S*)")
 
 
 def stated_rate(lines: list[str]) -> float | None:
@@ -53,8 +53,8 @@ def stated_start(lines: list[str]) -> datetime | None:
     for line in lines:
         match = _START.search(line[:2000])
         if match and re.search(r"(?i)start|begin|recorded|recording on", line):
-            day = "{}-{:0>2}-{:0>2}T{:0>2}:{}:{}".format(*match.groups()[:6])
-            for zone in (match[7].rstrip(',;"'), ""):
+            day = "{}-{:0>2}-{:0>2}T{:0>2}:{:0>2}:{:0>2}{}".format(*match.groups()[:7])
+            for zone in (match[8].rstrip(',;"'), ""):
                 with suppress(ValueError):
                     return datetime.fromisoformat(day + zone)
     return None

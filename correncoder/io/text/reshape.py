@@ -9,6 +9,14 @@ from correncoder.io.text.cells import is_comment
 
 _WIDE = 200  # cells in a line, past which the line is a channel
 _WORD = re.compile(r"""(?:^|(?<=[,;\t |]))["']?([A-Za-z]\w{0,30})["']?(?=[,;\t |:=]|$)""")
+_QUOTED_CELL = re.compile(r'(?m)(?:^|(?<=[,;\t|]))"(?:[^"]|""){0,2000}+"(?=[,;\t|]|$)')
+
+
+def join_quoted_lines(text: str) -> str:
+    """Make each row one line, by putting blanks for the line breaks in quoted cells."""
+    if '"' not in text or "\n" not in "".join(text.split('"')[1::2]):
+        return text
+    return _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
 
 
 def runs_along_lines(head: str) -> bool:

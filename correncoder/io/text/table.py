@@ -32,10 +32,10 @@ def read_table(open_bytes: Callable[[], IO[bytes]], source: str) -> Contents:
 
     def read_blocks() -> Iterator[tuple[str, bool]]:
         stream = blocks(open_bytes, source) if whole is None else iter([(whole, True)])
+        stream = ((reshape.join_quoted_lines(text), is_last) for text, is_last in stream)
         return reshape.only_tagged(stream, tag) if tag else stream
 
-    if tag:
-        head = next(read_blocks())[0]
+    head = next(read_blocks())[0]
     layout = find_layout(head, source)
     fs, start_time = stated_rate(layout.preamble), stated_start(layout.preamble)
     contents = Contents([], start_time)
@@ -51,5 +51,7 @@ def read_table(open_bytes: Callable[[], IO[bytes]], source: str) -> Contents:
         contents.channels.append(channel)
     if not layout.names[0] and any(layout.names):
         contents.channels[0].name = "index" if layout.kinds[0] == "number" else "time"
+    if {"v1raw", "ppu"} <= set(layout.names):
+        contents.rate_hint = " Philips scanners log at 496 Hz with wireless sensors, else at 500."
     contents.prefetch = columns.prefetch
     return contents

@@ -139,7 +139,7 @@ def _order_if_exact(stamps_s: Array, values: Array) -> Array | None:
             return None
         if not np.array_equal(values[repeats], values[repeats + 1], equal_nan=True):
             return None  # as below, but without the cost of sorting
-    if not _is_even_once_sorted(stamps_s):
+    if not is_even_once_sorted(stamps_s):
         return None
     order = np.argsort(stamps_s, kind="stable")
     is_new = np.ones(len(order), bool)
@@ -152,7 +152,7 @@ def _order_if_exact(stamps_s: Array, values: Array) -> Array | None:
     return keep_in_place(order, is_new)
 
 
-def _is_even_once_sorted(stamps_s: Array) -> bool:
+def is_even_once_sorted(stamps_s: Array) -> bool:
     """Whether most stamps are distinct, and those nearly all one step apart."""
     steps = np.sort(stamps_s)
     for piece in pieces(len(steps) - 1):

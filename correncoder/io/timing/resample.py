@@ -14,6 +14,7 @@ import numpy as np
 from correncoder.dsp.resample import resample_with_gaps
 from correncoder.io.limits import check_span
 from correncoder.io.long_columns import pieces, steps_in
+from correncoder.io.timing.steps import burst_pause
 from correncoder.recording import Array
 
 _SAMPLE = 300_000  # statistics and fits use about this many stamps
@@ -142,7 +143,9 @@ def _anchors(stamps_s: Array) -> tuple[_Anchors, float, bool]:
     some = np.diff(stamps_s[:_SAMPLE] if stamps_s[:_SAMPLE][-1] > stamps_s[0] else stamps_s)
     rising = np.sort(some[some > 0])
     tick_s = float(rising[(len(rising) - 1) // 2])
-    if tick_s < 0.0025 or np.mean(np.abs(rising - tick_s) < 0.2 * tick_s) < 0.8:
+    if pause_s := burst_pause(some):
+        tick_s = pause_s
+    elif tick_s < 0.0025 or np.mean(np.abs(rising - tick_s) < 0.2 * tick_s) < 0.8:
         # The median by time spent, since the rows of one packet can arrive microseconds apart.
         short = rising[rising <= max(2.5, 3 * tick_s)]
         pause_s = float(short[np.searchsorted(np.cumsum(short), short.sum() / 2)])

@@ -11,10 +11,11 @@ from correncoder.errors import ChannelError, SamplingRateError
 from correncoder.io.channels import names
 from correncoder.io.channels.values import is_constant
 from correncoder.io.file_contents import Channel, Contents, warn
-from correncoder.io.long_columns import keep_in_place, pieces
+from correncoder.io.long_columns import find_steps, keep_in_place, pieces
 from correncoder.io.timing.find import find_clocks, find_counter
-from correncoder.io.timing.repair import rising_stamps
+from correncoder.io.timing.repair import is_even_once_sorted, rising_stamps
 from correncoder.io.timing.resample import Grid, align, fit_grid
+from correncoder.io.timing.steps import head
 from correncoder.io.timing.units import UNIT_NAMES, Clock, wall_time
 from correncoder.recording import Array
 
@@ -30,6 +31,7 @@ class Timeline:
         place: Takes one value a row to one a sample.
         clock: The time column used, and `start_s` its reading at the first sample.
         rate_is_sure: False if the rate is the user's word alone, or rests on a guessed unit.
+        clock_changes: As in `Recording`.
     """
 
     fs: float
@@ -38,6 +40,7 @@ class Timeline:
     clock: Clock | None = None
     start_s: float = 0.0
     rate_is_sure: bool = True
+    clock_changes: tuple[tuple[float, float], ...] = ()
 
 
 class Timing:
@@ -53,6 +56,14 @@ class Timing:
         """The rows a second, well enough to look for a pulse."""
         clocks = self._clocks_of(channel)
         return self.given_fs or (clocks[0].fs if clocks else channel.fs or self._column_fs)
+
+    def in_order(self, channel: Channel) -> Array:
+        """The values to judge a channel by. If many rows are swapped, the first ones by time."""
+        for clock in self._clocks_of(channel)[:1]:
+            stamps = head(clock.channel.values)
+            if 0.001 < np.mean(stamps[1:] < stamps[:-1]) < 0.5 and is_even_once_sorted(stamps):
+                return head(channel.values)[np.argsort(stamps, kind="stable")]
+        return channel.values
 
     def guess(self, channel: Channel) -> str:
         """The guess that the channel's rate rests on, in words; empty if there is none."""
@@ -150,7 +161,14 @@ class Timing:
         still = SamplingRateError(f"The time in {name!r} stands still: give the rate with --fs.")
         if is_constant(stamps_s):
             raise still
+        put_back = find_steps(stamps_s, lambda steps: np.abs(steps + 3599) <= 1.001)
+        put_back = put_back[stamps_s[put_back] > 3600]  # not a timer that wraps each hour
         stamps_s, rows = rising_stamps(stamps_s, channel.values[kept], clock.unit_s, name, notes)
+        changes = [
+            (float(s - stamps_s[0]), -3600.0) for s in stamps_s.take(put_back + 1, mode="clip")
+        ]
+        for dated in self._clocks_of(channel):
+            changes = changes or [(s - dated.first_s, by) for s, by in dated.channel.zone_changes]
         if not stamps_s[-1] - stamps_s[0] > 1e-6:
             raise still
         grid = fit_grid(stamps_s)
@@ -177,7 +195,7 @@ class Timing:
         after_s = grid.start_s - clock.first_s
         start_time = wall_time(self.contents, self._clocks_of(channel), after_s)
         is_sure = not clock.guessed and abs(fs / grid.fs - 1) <= _SAME_RATE
-        return Timeline(fs, place, start_time, clock, grid.start_s, is_sure)
+        return Timeline(fs, place, start_time, clock, grid.start_s, is_sure, tuple(changes))
 
     def _note_jumps(self, grid: Grid, what: str) -> None:
         if jumps := len(grid.offsets) - 1:

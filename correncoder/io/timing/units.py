@@ -19,6 +19,8 @@ from correncoder.io.timing.steps import (
 UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 
 _UNIX_S = (9.4e8, 4.1e9)  # the years 2000 to 2099
+# Polar counts nanoseconds from 2000, which pass for Unix times that are 30 years too early.
+_UNIX_NS_FROM_S = 1.26e9  # 2010
 _DAY_NUMBERS_OF_1970 = (25_569, 719_529)  # in spreadsheets and in MATLAB
 
 
@@ -40,7 +42,7 @@ class Clock:
         self.channel, self.unit_s, self.guessed, self.epoch_s = channel, unit_s, guessed, epoch_s
         values = channel.values
         self.rows = len(values)
-        self.fs = 1 / (typical_step(values) * unit_s)
+        self.fs = 1 / (typical_step(values, unit_s) * unit_s)
         ends = [first_value(values), first_value(values[::-1])]
         self.first_s = (min(ends) if rising_share(values) < 0.5 else ends[0]) * unit_s
 
@@ -55,12 +57,17 @@ def to_clock(channel: Channel, known_fs: float | None) -> Clock | None:
         return None if only_days else Clock(channel, 1.0, epoch_s=0.0)
     if channel.kind == "time of day":
         return Clock(channel, 1.0)
+
+    def step_s(unit_s: float) -> float:
+        return typical_step(values, unit_s) * unit_s
+
     first = float(np.nanmedian(values[first_known_row(values) :][:9]))
     stated = channel.unit_s
     if stated is None and channel.role == "time":
         stated = names.seconds_in_unit(channel.name)
     for unit_s in [stated] if stated else UNIT_NAMES:
-        if _UNIX_S[0] < first * unit_s < _UNIX_S[1] and (stated or 5e-5 < step * unit_s < 5):
+        earliest_s = _UNIX_NS_FROM_S if unit_s == 1e-9 else _UNIX_S[0]
+        if earliest_s < first * unit_s < _UNIX_S[1] and (stated or 5e-5 < step_s(unit_s) < 5):
             return Clock(channel, unit_s, epoch_s=0.0)
     if stated:
         return Clock(channel, stated)
@@ -74,13 +81,15 @@ def to_clock(channel: Channel, known_fs: float | None) -> Clock | None:
         return None
     if known_fs:
         for unit_s in (*UNIT_NAMES, 60.0):
-            if abs(step * unit_s * known_fs - 1) < 0.2:
+            if abs(step_s(unit_s) * known_fs - 1) < 0.2:
                 return Clock(channel, unit_s)
     if {"tick", "ticks", "tics"} & set(names.words(channel.name)):
         return None  # each device has its own
     # Of units a thousand times apart, only one gives a rate from 8 to 8000 Hz.
-    unit_s = next((unit for unit in UNIT_NAMES if step * unit <= 0.125), 1e-9)
-    if 0.125 < step < 0.45:  # a slow trend in seconds is likelier than a PPG above 2 kHz
+    unit_s = next((unit for unit in UNIT_NAMES if step_s(unit) <= 0.125), 1e-9)
+    if (
+        0.125 < step_s(unit_s) / unit_s < 0.45
+    ):  # a slow trend in seconds is likelier than a PPG above 2 kHz
         unit_s = 1.0
     return Clock(channel, unit_s, guessed=True)
 
@@ -100,8 +109,10 @@ def unpack_digits(channel: Channel) -> None:
 
 def wall_time(contents: Contents, clocks: list[Clock], after_s: float) -> datetime | None:
     """The date and time `after_s` after the first row, from a column or the file's header."""
+    latest_s = max((c.epoch_s + c.first_s for c in clocks if c.epoch_s is not None), default=0)
     for clock in clocks:
-        if clock.epoch_s is not None:
+        is_from_2000 = clock.unit_s == 1e-9 and latest_s - clock.first_s > 29 * 365 * 86_400
+        if clock.epoch_s is not None and not is_from_2000:
             zone = clock.channel.zone if clock.channel.kind == "date" else None
             zone = UTC if clock.channel.kind == "number" and clock.epoch_s == 0 else zone
             return to_datetime(clock.epoch_s + clock.first_s + after_s, zone)

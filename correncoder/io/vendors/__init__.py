@@ -2,7 +2,7 @@
 
 A vendor's module has `NAME`, `SUFFIXES` (what a search of a folder looks for),
 `recognises(file)` and `load(file)`. It may add `is_side_file(file)`, for files that lie beside a
-recording and are none, and `from_variables(variables, texts)`, for a layout of MATLAB files.
+recording and are none, and `from_variables(variables, texts)`, for a layout in MATLAB or HDF5.
 """
 
 from types import ModuleType
@@ -19,6 +19,7 @@ from correncoder.io.vendors import (
     opensignals,
     serial_monitor,
     siemens,
+    vital,
     xdf,
 )
 from correncoder.io.vendors._file import File
@@ -34,6 +35,7 @@ VENDORS = (
     openbci,
     opensignals,
     siemens,
+    vital,
     xdf,
     serial_monitor,
 )
@@ -52,9 +54,9 @@ def is_side_file(file: File) -> bool:
 
 
 def from_variables(variables: list[Variable], texts: dict[str, list[str]]) -> Contents | None:
-    """The contents of a MATLAB file, if a vendor knows its layout."""
+    """The contents of a MATLAB or HDF5 file, if a vendor knows its layout."""
     for vendor in VENDORS:
         if hasattr(vendor, "from_variables") and (found := vendor.from_variables(variables, texts)):
-            found.format = f"{vendor.NAME} (MATLAB)"
+            found.format = found.format or f"{vendor.NAME} (MATLAB)"
             return found
     return None

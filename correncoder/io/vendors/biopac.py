@@ -11,7 +11,7 @@ import numpy as np
 
 from correncoder.errors import require_extra
 from correncoder.io.channels import names
-from correncoder.io.file_contents import Channel, Contents
+from correncoder.io.file_contents import Channel, Contents, Damaged
 from correncoder.io.formats.variables import Variable, to_contents
 from correncoder.io.limits import check_size
 from correncoder.io.text.cells import to_number
@@ -92,14 +92,14 @@ def _load_acq(file: File) -> Contents:
     with complaints_of("bioread"), file.open() as stream:
         recording = TolerantReader.read_headers(stream).datafile
     if recording is None:
-        raise ValueError("its headers are malformed")
+        raise Damaged("its headers are malformed")
     dividers = [channel.frequency_divider for channel in recording.channels]
     if min(dividers) < 1 or math.lcm(*dividers) > _LONGEST_PATTERN:
-        raise ValueError("its channels' rates are malformed")
+        raise Damaged("its channels' rates are malformed")
     for channel in recording.channels:
         check_size(channel.point_count)
         if channel.point_count < 0:
-            raise ValueError("a channel's length is malformed")
+            raise Damaged("a channel's length is malformed")
 
     contents = Contents([])
     bounds_s, starts_s = _segments(recording, contents)

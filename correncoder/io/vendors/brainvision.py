@@ -10,7 +10,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from correncoder.errors import FileError
-from correncoder.io.file_contents import Channel, Contents
+from correncoder.io.file_contents import Channel, Contents, Damaged
 from correncoder.io.limits import check_size
 from correncoder.io.text.cells import to_number
 from correncoder.io.vendors._channels import Stretch, block_starts_s, join, pulse_role
@@ -88,7 +88,7 @@ def _binary(data: Path, header: dict[str, str], width: int) -> Array:
     length = (data.stat().st_size - offset) // (dtype.itemsize * width)
     check_size(length)
     if _is_vectorised(header) and length < int(header.get("datapoints", 0)):
-        raise ValueError(f"{data.name} is shorter than its header says")
+        raise Damaged(f"{data.name} is shorter than its header says")
     return np.memmap(
         data, dtype, "r", offset, (width, length), "C" if _is_vectorised(header) else "F"
     )

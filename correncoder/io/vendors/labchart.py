@@ -15,7 +15,7 @@ import numpy as np
 
 from correncoder.errors import FileError
 from correncoder.io.channels import names
-from correncoder.io.file_contents import Channel, Contents, to_datetime
+from correncoder.io.file_contents import NO_DAY, Channel, Contents, Damaged, to_datetime
 from correncoder.io.formats.variables import Variable
 from correncoder.io.limits import check_size
 from correncoder.io.text.cells import date_kind, to_number
@@ -30,6 +30,7 @@ SUFFIXES = (".txt", ".mat")
 _KEY = re.compile(r'(?m)^"?([A-Z][A-Za-z]+)="?(?:([\t;,])(.*))? *$')
 _COMMENT = re.compile(r'[\t;, ]"?#.*')
 _ROW = re.compile(r'(?im)^[ \t;,"]*(?:[-+.\d]|nan).*')
+_CLOCK = re.compile(r"(?<![\d:])(?:(\d+):)?(\d+):(\d\d(?:\.\d*)?)")
 _EXCEL_1970, _MATLAB_1970 = 25_569, 719_529  # in days
 _ROUNDING_S = 0.015  # times may be saved with two decimals
 
@@ -51,9 +52,14 @@ class _Block:
     def has_time(self) -> bool:
         return len(self.columns) > len(self.titles)
 
+    @property
+    def is_time_of_day(self) -> bool:
+        return self.has_time and self.header.get("TimeFormat") == ["TimeOfDay"]
+
     def add_rows(self, text: str) -> None:
         text = _COMMENT.sub("", text) if "#" in text else text
-        lines = _ROW.findall(text if self.delimiter == "," else text.replace(",", "."))
+        text = text if self.delimiter == "," else text.replace(",", ".")
+        lines = _ROW.findall(_CLOCK.sub(_as_seconds, text) if ":" in text else text)
         if not lines or "ChannelTitle" not in self.header:
             return
         delimiter = self.delimiter if self.delimiter in lines[0] else None
@@ -78,6 +84,8 @@ class _Block:
     def column(self, index: int) -> Array:
         """A channel that is slower than the rows has a value only in every few."""
         values = np.concatenate([part[:, index] for part in self.parts])
+        if index == 0 and self.is_time_of_day:
+            values[1:] += 86_400 * np.cumsum(np.diff(values) < -43_200)  # past midnight
         known = np.flatnonzero(np.isfinite(values))
         if len(known) > 2 and (step := np.median(np.diff(known))) > 1:
             holes = np.flatnonzero(np.isnan(values))
@@ -112,13 +120,17 @@ class _Block:
                 bounds = [0, *(np.flatnonzero(is_jump) + 1), rows]
                 runs = [(times_s[a] - times_s[0], slice(a, b)) for a, b in pairwise(bounds)]
         if not 0 < step_s < math.inf:
-            raise ValueError("it states no Interval")
+            raise Damaged("it states no Interval")
         last_s, last = runs[-1]
         return float(f"{1 / step_s:.9g}"), runs, last_s + (last.stop - last.start) * step_s
 
     def start_s(self) -> float:
         """Seconds since 1970; NaN if the export has no date."""
         return (to_number(self.header.get("ExcelDateTime", [""])[0]) - _EXCEL_1970) * 86_400
+
+
+def _as_seconds(clock: re.Match[str]) -> str:
+    return f"{3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3]):.6f}"
 
 
 def recognises(file: File) -> bool:
@@ -138,6 +150,8 @@ def _to_contents(blocks: list[_Block]) -> Contents:
     contents = Contents([], to_datetime(round(stated_s[0], 3), None))
     if np.isnan(stated_s).any():  # the time may count from the start of the file or of the day
         stated_s = [block.parts[0][0, 0] if block.has_time else math.nan for block in blocks]
+        if blocks[0].is_time_of_day and not contents.start_time:
+            contents.start_time = to_datetime(86_400 * NO_DAY + stated_s[0], None)
     starts_s = block_starts_s(stated_s, [timing[2] for timing in timings], contents.notes)
 
     # Blocks need not hold the same channels, and two channels may have one title.

@@ -1,4 +1,4 @@
-"""PLUX OpenSignals' text files. A comment holds JSON with an entry for each device."""
+"""PLUX OpenSignals' text and HDF5 files. In text, a comment describes each device in JSON."""
 
 import json
 import re
@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from correncoder.io.channels import names
 from correncoder.io.file_contents import Contents
+from correncoder.io.formats.variables import Variable, to_contents
 from correncoder.io.text.preamble import stated_start
 from correncoder.io.vendors._file import File
 
@@ -36,4 +37,17 @@ def load(file: File) -> Contents:
         if len(titles) == len(contents.channels):
             for channel, title in zip(contents.channels, titles, strict=True):
                 channel.name = title
+    return contents
+
+
+def from_variables(variables: list[Variable], texts: dict[str, list[str]]) -> Contents | None:
+    """Each device has its samples under `raw`. Its other groups serve the program's display."""
+    devices = [m[1] for v in variables if (m := re.fullmatch(r"(.+)/raw/channel_\d+", v.path))]
+    if not devices or not any(v.path == f"{devices[0]}/sampling rate" for v in variables):
+        return None
+    kept = [v for v in variables if re.fullmatch(r"[^/]+/(raw/\w+|sampling rate)", v.path)]
+    contents = to_contents(kept, texts)
+    start = [*texts.get(f"{devices[0]}/date", ()), *texts.get(f"{devices[0]}/time", ())]
+    contents.start_time = stated_start([" ".join(["start", *start])])
+    contents.format = f"{NAME} (HDF5)"
     return contents

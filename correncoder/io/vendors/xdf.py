@@ -1,8 +1,10 @@
 """XDF, in which LabRecorder stores the streams of Lab Streaming Layer. pyxdf reads it."""
 
+import re
 import struct
 from collections import Counter
 from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,8 @@ from correncoder.recording import Array
 NAME = "XDF"
 SUFFIXES = (".xdf", ".xdfz")
 
+_SPARE_INPUT = re.compile(r"(?i)(?<![a-z])(aux|misc|analog|ext?|bip|adc)(?![a-z])|auxiliary")
+
 
 def recognises(file: File) -> bool:
     return file.head.startswith(b"XDF:")
@@ -26,12 +30,14 @@ def recognises(file: File) -> bool:
 def load(file: File) -> Contents:
     require_extra("formats", f"{file.name}, an XDF file,", "pyxdf")
     with complaints_of("pyxdf") as errors:
-        streams = _numeric_streams(file)
+        streams, header = _numeric_streams(file)
     contents = Contents([])
+    with suppress(ValueError):
+        contents.start_time = datetime.fromisoformat(_text((header or {}).get("info"), "datetime"))
     if errors:
         warn(contents.notes, f"{file.name} is damaged or cut short; its whole parts were read.")
     found = []
-    for stream in streams:
+    for stream in _join_restarts(streams):
         title, stamps_s = _text(stream["info"], "name"), stream["time_stamps"]
         check_size(len(stamps_s))
         if len(stamps_s) < FEWEST_SAMPLES or not stamps_s[-1] > stamps_s[0]:
@@ -41,14 +47,39 @@ def load(file: File) -> Contents:
         except InputError as error:
             warn(contents.notes, f"The stream {title!r} was left out. {error}")
     uses = Counter(channel.name for _, channel in found)
+    titled = Counter((title, channel.name) for title, channel in found)
     for title, channel in found:
-        channel.name = f"{title} {channel.name}" if uses[channel.name] > 1 else channel.name
+        if uses[channel.name] > 1:
+            channel.name = (
+                f"{channel.device if titled[title, channel.name] > 1 else title} {channel.name}"
+            )
         contents.channels.append(channel)
     count_from(min((channel.start_s for _, channel in found), default=0), contents.channels)
     return contents
 
 
-def _numeric_streams(file: File) -> list[dict[str, Any]]:
+def _join_restarts(streams: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A source that connects again may get a new stream, with the same description."""
+
+    def described(stream: dict[str, Any]) -> list[str]:
+        return [
+            _text(stream["info"], key) for key in ("name", "type", "source_id", "channel_count")
+        ]
+
+    joined: list[dict[str, Any]] = []
+    filled = [stream for stream in streams if len(stream["time_stamps"])]
+    for stream in sorted(filled, key=lambda stream: stream["time_stamps"][0]):
+        first_s = stream["time_stamps"][0]
+        ended = (old for old in joined if old["time_stamps"][-1] < first_s + 1)
+        if before := next((old for old in ended if described(old) == described(stream)), None):
+            for key in ("time_stamps", "time_series"):
+                before[key] = np.concatenate([before[key], stream[key]])
+        else:
+            joined.append(stream)
+    return [stream for stream in filled if any(stream is kept for kept in joined)]
+
+
+def _numeric_streams(file: File) -> tuple[list[dict[str, Any]], Any]:
     from pyxdf import pyxdf
 
     # `resolve_streams` would give none of the headers of a file that is cut or damaged further on.
@@ -61,7 +92,7 @@ def _numeric_streams(file: File) -> list[dict[str, Any]]:
     ids = [header["stream_id"] for header in headers]
     with file.open() as stream:
         # Its own removal of jitter would close gaps of up to 500 samples.
-        return pyxdf.load_xdf(stream, ids, dejitter_timestamps=False)[0] if ids else []
+        return pyxdf.load_xdf(stream, ids, dejitter_timestamps=False) if ids else ([], None)
 
 
 def _child(node: Any, *path: str) -> list[Any]:
@@ -86,7 +117,10 @@ def _channels(stream: dict[str, Any], notes: list[str]) -> list[Channel]:
     ]
     channels = stamped(labels, values, _by_chunk(stream["time_stamps"]), notes)
     for channel, about in zip(channels, described, strict=True):
-        channel.known_role = _role(channel.name, _text(about, "type"), _text(info, "type"), title)
+        own = channel.name, _text(about, "type")
+        is_spare = _SPARE_INPUT.search(" ".join(own))  # as an EEG amplifier has for other sensors
+        channel.known_role = _role(*own, *(() if is_spare else (_text(info, "type"), title)))
+        channel.device = _text(info, "source_id") or f"stream {info['stream_id']}"
     return channels
 
 
