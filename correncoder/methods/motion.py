@@ -30,6 +30,7 @@ HOP_S = 4.0
 STRIDE_REASON = "the rate follows the motion"
 
 _PULSE_BAND_HZ = (0.5, 4.0)
+_MOST_LEFT, _POWER_S = 0.8, 8.0  # a filter is used where it leaves under this share of the power
 _PROMINENCE = 0.5
 _SHORTEST_BEAT_S = 0.25
 _TRACE_S = 0.05
@@ -99,7 +100,13 @@ def reconstruct(channels: Array, accel: Array | None, filter_fs: float = FILTER_
 
     outputs = in_band(channels)
     if accel is not None:
-        outputs = cancel_motion(outputs, in_band(accel), filter_fs, STEP, ORDER)
+        filtered = cancel_motion(outputs, in_band(accel), filter_fs, STEP, ORDER)
+        raw = np.repeat(outputs, len(accel), axis=0)
+        # On a still wrist a normalised filter adds the accelerometer's noise, and so false beats.
+        power = np.array(
+            [[local_mean(x**2, filter_fs, _POWER_S) for x in xs] for xs in (filtered, raw)]
+        )
+        outputs = np.where(power[0] < _MOST_LEFT * power[1], filtered, raw)
     wave = fuse_phases(np.array([resample(row, filter_fs, PULSE_FS) for row in outputs]), PULSE_FS)
     return wave[: channels.shape[1]]
 

@@ -1,4 +1,4 @@
-"""The motion method on TROIKA's runners, against their ECG, and in DaLiA, against a chest belt."""
+"""The motion method on TROIKA's runners, against their ECG, and on wrists, against a belt."""
 
 from functools import partial
 from pathlib import Path
@@ -16,11 +16,19 @@ from correncoder.dsp.resample import resample
 from correncoder.dsp.spectra import median_ar
 from correncoder.dsp.windows import Windows
 from correncoder.evaluation.metrics import CONSTANT_BPM
-from correncoder.evaluation.scoring import score_method
+from correncoder.evaluation.scoring import score_constant, score_method
 from correncoder.methods import motion
 from correncoder.methods.pipeline import estimate
 from correncoder.recording import Array, Record
-from studies.store import load_table, markdown, number, save_table
+from studies.store import (
+    load_table,
+    markdown,
+    metric_cells,
+    number,
+    pooled,
+    save_experiment,
+    save_table,
+)
 from studies.troika import TROIKA_FS, Runner, load_runners
 
 _ECG_FS = 500.0  # at 125 Hz the samples miss the top of the R wave
@@ -28,6 +36,7 @@ _QRS_REACH_S = 0.05
 _ONSET_WITHIN_S = 0.1
 _WINDOW_S = 64.0
 _DALIA_WINDOW_S = 32.0  # that of its reference rates
+_COMPARED_S = (30.6, 60.6)
 _RUNNING_BPM = 30.0  # a constant guess for runners
 _PAPER_WHOLE, _PAPER_FIRST_HALF = ("01", "02", "03", "04", "08", "09", "12"), ("05", "07", "10")
 _SETTINGS: dict[str, dict[str, Any]] = {
@@ -122,12 +131,17 @@ def _daily_life(record: Record) -> pd.DataFrame:
 
 
 def measure(results: Path, runs: Path) -> None:
-    """Score all runners, and all of DaLiA."""
+    """Score all runners, and all of DaLiA and FatigueSet."""
     runners, wearers = load_runners(), load_dataset("dalia")
     rows = [{"record": runner.name} | pulse_errors(runner) for runner in runners]
     save_table(results, "motion_pulse", pd.DataFrame(rows))
     save_table(results, "motion_breathing", pd.concat(map(_breathing, runners)))
     save_table(results, "motion_dalia", pd.concat(map(_daily_life, wearers)))
+    athletes = load_dataset("fatigueset")
+    tables = [score_method(athletes, "motion", window_s) for window_s in _COMPARED_S]
+    save_experiment(results, "motion_fatigueset", pd.concat(tables, ignore_index=True))
+    tables = [score_constant(athletes, window_s) for window_s in _COMPARED_S]
+    save_experiment(results, "constant_fatigueset", pd.concat(tables, ignore_index=True))
 
 
 def _pulse_table(results: Path) -> str:
@@ -169,6 +183,19 @@ def _breathing_table(results: Path) -> str:
     return markdown(["MAE against", *header], rows)
 
 
+def _fatigueset_table(results: Path) -> str:
+    names = {
+        "`motion`": "motion_fatigueset",
+        "`robust`, folds by patient": "robust_cv",
+        "constant 15": "constant_fatigueset",
+    }
+    rows = [
+        [label, *(metric_cells(pooled(results, name, "fatigueset", s))[0] for s in _COMPARED_S)]
+        for label, name in names.items()
+    ]
+    return markdown(["FatigueSet, MAE (95% CI)", *(f"{s} s" for s in _COMPARED_S)], rows)
+
+
 def _draw(results: Path) -> Figure:
     runners = load_table(results, "motion_breathing").groupby("record")
     figure = Figure(figsize=(10, 6.5), layout="constrained")
@@ -190,5 +217,9 @@ def _draw(results: Path) -> Figure:
     return figure
 
 
-TABLES = {"motion-pulse": _pulse_table, "motion-breathing": _breathing_table}
+TABLES = {
+    "motion-pulse": _pulse_table,
+    "motion-breathing": _breathing_table,
+    "motion-fatigueset": _fatigueset_table,
+}
 FIGURES = {"motion": _draw}

@@ -25,6 +25,13 @@ def test_the_filters_turn_the_stride_rate_into_the_heart_rate(runner):
     assert len(wave_peaks(reconstruct(channels, accel))) / 2 == pytest.approx(HEART_BPM, abs=2)
 
 
+def test_a_still_wrist_gets_no_false_beats():
+    """The accelerometer holds only its own noise, and a twitch every few seconds."""
+    rng, record = np.random.default_rng(0), simulate(120, 100, heart_rate_bpm=64)
+    accel = rng.standard_normal((3, 12_000)) * np.where(np.arange(12_000) % 500 < 30, 20, 1)
+    assert len(wave_peaks(reconstruct(record.ppg[None], accel))) / 2 == pytest.approx(64, abs=1)
+
+
 def test_raw_heights_carry_the_alias_of_the_stride_unless_it_is_taken_out(runner):
     channels, accel = runner
     plain = estimate(channels.T, 100, "motion", accel=accel.T)
