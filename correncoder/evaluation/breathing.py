@@ -16,13 +16,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PAUSE_WINDOW_S = 10.0
+PAUSE_SETTLES_S = 2.0
 
 _WAVEFORM_FIGURES = ("r", "r_best", "lag_s", "sign")
 _COMPARED_FS = 10.0
 _BAND_HZ = (0.05, 1.0)
 _STRETCH_S = 30.0
 _MOST_LAG_S = 3.0
-_PAUSE_SETTLES_S = 2.0
 
 
 def waveform_r(record: Record, waveform: Array, fs: float) -> dict[str, float]:
@@ -117,7 +117,7 @@ def breath_counts(record: Record, found: Estimate | None) -> dict[str, float]:
 def inside_pauses(record: Record, windows: Windows) -> Array:
     """Which windows lie between 2 s after the start of one of `labels["pauses_s"]` and its end."""
     start_s, end_s = record.labels.get("pauses_s", np.empty((0, 2))).T
-    after = windows.start_s[:, None] >= start_s + _PAUSE_SETTLES_S - 1e-6
+    after = windows.start_s[:, None] >= start_s + PAUSE_SETTLES_S - 1e-6
     return (after & (windows.end_s[:, None] <= end_s + 1e-6)).any(axis=1)
 
 

@@ -9,7 +9,7 @@ labels it. Windows with no reference stay in the table, and the metrics leave th
 import inspect
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, is_dataclass, replace
+from dataclasses import dataclass, field, is_dataclass, replace
 from importlib import import_module
 from typing import Any
 
@@ -141,10 +141,12 @@ class Scores:
         waveforms: A row a record: `dataset`, `record`, `patient`, the figures of `waveform_r`
             and `breath_counts`, `pause_windows` and `pause_windows_reliable`, and whether the
             waveform is of the reference's kind (`like_with_like`).
+        estimates: Each record's, at the first window length, if `score` was asked to keep them.
     """
 
     windows: pd.DataFrame
     waveforms: pd.DataFrame
+    estimates: dict[Record, Estimate] = field(default_factory=dict)
 
     @classmethod
     def concatenate(cls, parts: Sequence["Scores"]) -> "Scores":
@@ -152,7 +154,14 @@ class Scores:
         return cls(
             pd.concat([part.windows for part in parts], ignore_index=True),
             pd.concat([part.waveforms for part in parts], ignore_index=True),
+            {record: found for part in parts for record, found in part.estimates.items()},
         )
+
+    def of(self, records: Sequence[Record]) -> "Scores":
+        """The scores of some of the records."""
+        names = pd.DataFrame([(r.dataset, r.name) for r in records], columns=["dataset", "record"])
+        estimates = {r: self.estimates[r] for r in records if r in self.estimates}
+        return Scores(self.windows.merge(names), self.waveforms.merge(names), estimates)
 
 
 def score(
@@ -161,6 +170,7 @@ def score(
     weights: Any = None,
     window_s: float | Sequence[float] = WINDOW_S,
     step_s: float = 1.0,
+    keep_estimates: bool = False,
     **options: Any,
 ) -> Scores:
     """Rate, waveform and breaths from one `estimate` for each record and window length.
@@ -168,7 +178,7 @@ def score(
     A record with labelled pauses is run once more, with windows of 10 s.
     """
     weights = remembering(weights)
-    tables, rows = [], []
+    tables, rows, estimates = [], [], {}
     for record in records:
         chosen = like_waveform(method, record) | options | {"weights": weights}
         results = [
@@ -176,6 +186,8 @@ def score(
         ]
         tables += [table for table, _ in results]
         found = results[0][1]
+        if keep_estimates and found is not None:
+            estimates[record] = found
         waveform, fs = (np.empty(0), 1.0) if found is None else (found.waveform, found.waveform_fs)
         kind = like_kind(record.breathing_kind)
         reliable = _reliable_in_pauses(record, method, chosen)
@@ -189,7 +201,7 @@ def score(
     waveforms = pd.DataFrame(rows)
     if waveforms["off_own_rate"].isna().all():  # so a refused record has missed no breaths
         waveforms[["breaths", "off_marks"]] = np.nan
-    return Scores(pd.concat(tables, ignore_index=True), waveforms)
+    return Scores(pd.concat(tables, ignore_index=True), waveforms, estimates)
 
 
 def like_waveform(method: str, record: Record) -> dict[str, Any]:

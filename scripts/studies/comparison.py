@@ -132,27 +132,6 @@ def _waveforms(results: Path) -> str:
     return markdown(["r", *DATASETS.values()], rows)
 
 
-def _headline(results: Path) -> str:
-    """For the README. Of several methods, the best counts for each figure and data set."""
-
-    def cell(rows: list[Row], dataset: str) -> str:
-        found = [row.figures(results, dataset) for row in rows]
-        mae_bpm = np.fmin.reduce([figures["mae_bpm"] for figures in found])
-        r = np.fmax.reduce([figures["r_best"] for figures in found])
-        return f"{_over_seeds(results, rows[0], dataset) or number(mae_bpm)} / {number(r)}"
-
-    groups = {
-        _FOLDS.label: [_FOLDS],
-        _UNSEEN.label: [_UNSEEN],
-        "`correncoder`, trained on CapnoBase": [_PAPER],
-        "best classical method": _CLASSICAL,
-        "always 15": [_CONSTANT],
-    }
-    cells = [[label, *(cell(rows, d) for d in DATASETS)] for label, rows in groups.items()]
-    table = markdown(["MAE (breaths/min) / waveform r at best lag", *DATASETS.values()], cells)
-    return f"{table}\n\n{_SEEDS_NOTE}"
-
-
 def _published(results: Path) -> str:
     def ours(on_capnobase: str, on_bidmc: str) -> Iterable[object]:
         yield _MINUTE_S
@@ -209,6 +188,5 @@ TABLES: dict[str, Callable[[Path], str]] = {
     "comparison": _rates,
     "comparison-waveforms": _waveforms,
     "comparison-published": _published,
-    "headline": _headline,
 }
 FIGURES = {"comparison": _draw}

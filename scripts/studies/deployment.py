@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from correncoder.datasets import load_dataset
 from correncoder.errors import FileError, require_extra
 from correncoder.evaluation.metrics import summarise
 from correncoder.evaluation.scoring import score_method
 from correncoder.recording import Record
 from correncoder.simulation import simulate
+from studies import provenance
+from studies.robust.common import SCORED, records_of
 from studies.speed.timing import best_seconds
 from studies.store import load_table, markdown, number, save_table
 
@@ -22,7 +23,6 @@ _FLAGS = {"correncoder": ("", "plain", "int8"), "robust": ("", "int8")}
 def measure(results: Path, runs: Path) -> None:
     """Measure the shipped graphs; score the corr-encoder on BIDMC, and `robust` by its folds."""
     require_extra("train", "The deployment study", "torch", "onnx")
-    from correncoder.models.checkpoint import load_checkpoint
     from correncoder.training.held_out import held_out
     from correncoder.training.run_folder import RunFolder
 
@@ -33,9 +33,23 @@ def measure(results: Path, runs: Path) -> None:
         )
     graphs = [row for method in _FLAGS for row in measure_graphs(method)]
     save_table(results, "deployment_graphs", pd.DataFrame(graphs))
-    errors = score_int8([(load_checkpoint("correncoder"), load_dataset("bidmc"))])
-    errors += score_int8(held_out(RunFolder.open(sweep)))
-    save_table(results, "deployment_int8", pd.DataFrame(errors))
+    sample = records_of(*SCORED)[::3]
+    ours = pd.DataFrame(score_int8(held_out(RunFolder.open(sweep), sample)))
+    ours[provenance.COLUMN] = provenance.stamp([provenance.ROBUST])
+    save_table(results, "deployment_int8", pd.concat([_paper_int8(results), ours]))
+
+
+def _paper_int8(results: Path) -> pd.DataFrame:
+    """The corr-encoder's row takes long, and is kept while its weights are the same."""
+    from correncoder.models.checkpoint import load_checkpoint
+
+    stamp = provenance.stamp([provenance.CORRENCODER])
+    if (results / "deployment_int8.csv").is_file():
+        stored = load_table(results, "deployment_int8")
+        if len(kept := stored[stored[provenance.COLUMN] == stamp]):
+            return kept
+    rows = score_int8([(load_checkpoint("correncoder"), records_of("bidmc"))])
+    return pd.DataFrame(rows).assign(**{provenance.COLUMN: stamp})
 
 
 def measure_graphs(method: str) -> list[dict[str, Any]]:

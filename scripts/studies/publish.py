@@ -47,20 +47,21 @@ def publish(docs: Path, studies: Sequence[str] = STUDIES) -> None:
 def main(argv: Sequence[str] | None = None) -> None:
     """The command line of `scripts/results.py`."""
     parser = argparse.ArgumentParser(
-        description="Measure a study and rebuild its tables and figures in the docs. "
+        description="Measure studies and rebuild their tables and figures in the docs. "
         "With no study, rebuild them all from the stored result files."
     )
-    parser.add_argument("study", nargs="?", choices=STUDIES)
+    parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
     parser.add_argument("--no-measure", action="store_true", help="use the stored result files")
     parser.add_argument(
         "--docs", type=Path, default=Path("docs"), help="default: docs; results/ lies beside it"
     )
     parser.add_argument("--runs", type=Path, default=Path("runs"), help="trained sweeps")
     args = parser.parse_args(argv)
+    if unknown := [name for name in args.studies if name not in STUDIES]:
+        parser.error(f"there is no study {unknown[0]!r}: choose from {', '.join(STUDIES)}")
     try:
-        if args.study and not args.no_measure:
-            study = import_module(f"studies.{args.study}")
-            study.measure(args.docs.parent / "results", args.runs)
-        publish(args.docs, [args.study] if args.study else STUDIES)
+        for name in () if args.no_measure else args.studies:
+            import_module(f"studies.{name}").measure(args.docs.parent / "results", args.runs)
+        publish(args.docs, args.studies or STUDIES)
     except InputError as error:
         parser.exit(2, f"{error}\n")

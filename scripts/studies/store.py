@@ -5,6 +5,7 @@ for each record and window length. Its last rows, whose record is `(pooled)`, ha
 all windows of a data set, and the median over records of each figure of the waveform.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import pandas as pd
 
 from correncoder.evaluation.metrics import per_record, summarise_by
 from correncoder.files import write_text
+from studies import provenance
 
 POOLED = "(pooled)"
 
@@ -45,9 +47,15 @@ def figure_path(results: Path, name: str) -> Path:
 def save_table(
     results: Path, name: str, table: pd.DataFrame, totals: pd.DataFrame | None = None
 ) -> None:
-    """Write any result table as `<name>.csv`, with `totals` as its pooled rows."""
+    """Write any result table as `<name>.csv`, with `totals` as its pooled rows.
+
+    Its first row says which weights and recipes made it, unless its rows say so themselves.
+    """
     if totals is not None:
         table = pd.concat([table, totals.assign(record=POOLED)])
+    if provenance.COLUMN not in table and (files := provenance.sources(name)):
+        stamps = np.where(np.arange(len(table)) == 0, provenance.stamp(files), "")
+        table = table.assign(**{provenance.COLUMN: stamps})
     write_text(results / f"{name}.csv", table.to_csv(index=False, float_format="%.6g"))
 
 
@@ -57,6 +65,15 @@ def load_table(results: Path, name: str, *, totals: bool = False) -> pd.DataFram
     if "record" not in table:
         return table
     return table[(table["record"] == POOLED) == totals].reset_index(drop=True)
+
+
+def figures_by(results: Path, name: str, column: str, totals: bool = False) -> dict[str, Figures]:
+    """A table's rows by their value in `column`. What has not been measured reads as NaN."""
+    found: dict[str, Figures] = defaultdict(Figures)
+    if (results / f"{name}.csv").is_file():
+        rows = load_table(results, name, totals=totals).to_dict("records")
+        found |= {row[column]: Figures(row) for row in rows}
+    return found
 
 
 def save_experiment(

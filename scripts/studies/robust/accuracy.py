@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from correncoder.evaluation.metrics import summarise_by
-from correncoder.evaluation.scoring import WINDOW_S, Scores
+from correncoder.evaluation.scoring import WINDOW_S, Scores, score_method
 from correncoder.recording import Record
-from studies.robust.common import SCORED, score_folds
+from studies.robust.common import SCORED, folds, records_of, released, score_folds
 from studies.store import (
     METRIC_HEADER,
     load_table,
     markdown,
     metric_cells,
+    number,
     pooled,
     save_experiment,
     save_table,
@@ -25,21 +26,33 @@ _BANDS = {"under 10": 10, "10–20": 20, "20–30": 30, "over 30": np.inf}
 _SPLITS = {"folds by patient": "robust_cv", "set left out whole": "robust_unseen"}
 
 
-def measure(results: Path, runs: Path, records: list[Record]) -> Scores:
-    """Returns the scores of the folds by patient, at the usual window."""
-    sweep = runs / "robust_cv"
-    scores = score_folds(sweep, records, window_s=_WINDOWS_S)
+def measure(results: Path, runs: Path) -> Scores:
+    """Returns everyone's scores by the folds, at the usual window, with their estimates."""
+    sweep, records = runs / "robust_cv", records_of(*SCORED)
+    options = {"keep_estimates": True}
+    parts = [
+        score_folds(sweep, records, window_s=_WINDOWS_S, **options),
+        score_folds(sweep, records_of("fatigueset"), window_s=(WINDOW_S, 60.6), **options),
+        score_folds(sweep, records_of("affectiveroad", "mimic_perform"), **options),
+    ]
+    scores = Scores.concatenate(parts)
     save_experiment(results, "robust_cv", scores.windows, scores.waveforms)
+    scores = replace(scores, windows=scores.windows.query("window_s == @WINDOW_S"))
     unseen = score_folds(runs / "robust_unseen", records)
     save_experiment(results, "robust_unseen", unseen.windows, unseen.waveforms)
-    alone = score_folds(sweep, records, window_s=(WINDOW_S, 60.6), step_s=15, context=False)
-    save_experiment(results, "robust_cv_no_context", alone.windows)
+    alone = [
+        score_method(test, "robust", window_s, round(window_s), weights=model, context=False)
+        for model, test in folds(sweep, records)
+        for window_s in (WINDOW_S, 60.6)
+    ]
+    save_experiment(results, "robust_cv_no_context", pd.concat(alone, ignore_index=True))
+    earlier = score_method(records, "robust", weights=released("0.2.0"))
+    save_experiment(results, "release_0.2", earlier)
 
-    windows = scores.windows[scores.windows["window_s"] == WINDOW_S]
     unseen_mae_bpm = _by_group(unseen.windows, records)["mae_bpm"]
-    groups = _by_group(windows, records).assign(unseen_mae_bpm=unseen_mae_bpm)
+    groups = _by_group(scores.of(records).windows, records).assign(unseen_mae_bpm=unseen_mae_bpm)
     save_table(results, "robust_groups", groups.reset_index())
-    return replace(scores, windows=windows)
+    return scores
 
 
 def _by_group(windows: pd.DataFrame, records: list[Record]) -> pd.DataFrame:
@@ -89,6 +102,16 @@ def _windows(results: Path) -> str:
     return markdown(["MAE; reliable, and of those within 2", *SCORED.values()], rows)
 
 
+def _change(results: Path) -> str:
+    def cell(name: str, dataset: str) -> str:
+        found = pooled(results, name, dataset)
+        return f"{number(found['changing_mae_bpm'])} / {number(found['first_minute_mae_bpm'])}"
+
+    names = _SPLITS | {"0.2.0, trained on these patients": "release_0.2"}
+    rows = [[label, *(cell(name, d) for d in SCORED)] for label, name in names.items()]
+    return markdown(["MAE, changing rate / first minute", *SCORED.values()], rows)
+
+
 def _groups(results: Path) -> str:
     groups = load_table(results, "robust_groups").to_dict("records")
     lines = {
@@ -106,5 +129,6 @@ TABLES = {
     "robust": _rates,
     "robust-waveforms": _waveforms,
     "robust-windows": _windows,
+    "robust-change": _change,
     "robust-groups": _groups,
 }

@@ -8,10 +8,10 @@ import pandas as pd
 from correncoder.dsp.breaths import LONGEST_BREATH_S, find_breaths
 from correncoder.dsp.resample import fill_missing, resample
 from correncoder.dsp.segments import NETWORK_FS
-from correncoder.methods.pipeline import estimate
+from correncoder.evaluation.scoring import Scores
 from correncoder.recording import Array, Record
 from correncoder.results import Breaths
-from studies.robust.common import SCORED, folds
+from studies.robust.common import SCORED
 from studies.store import load_table, markdown, number, save_table
 
 _NEAR = 0.25  # of a labelled breath's length
@@ -37,6 +37,8 @@ def labelled_breaths(record: Record) -> Breaths:
 
 def compare(found: Breaths, true: Breaths) -> dict[str, float]:
     """Pair each labelled breath with the nearest found one, however far away that is."""
+    if not len(found):
+        return {"f1": 0.0}
     distance_s = np.abs(true.start_s[:, None] - found.start_s)
     nearest, off_s = distance_s.argmin(axis=1), distance_s.min(axis=1)
     hits = len(set(nearest[off_s <= _NEAR * (true.end_s - true.start_s)]))
@@ -67,18 +69,16 @@ def _depth_r(record: Record, waveform: Array, fs: float) -> float:
         return np.corrcoef(*pair)[0, 1]
 
 
-def measure(results: Path, sweep: Path, records: list[Record]) -> None:
+def measure(results: Path, scores: Scores) -> None:
     found: dict[tuple[str, str], Breaths] = {}
     depths = []
-    for model, test in folds(sweep, records):
-        for r in test:
-            drawn = estimate(r.ppg, r.fs, "robust", weights=model, waveform=r.breathing_kind)
-            if r.dataset == "capnobase":
-                found["robust", r.name] = drawn.breaths
-            else:
-                depths.append((r.dataset, r.name, _depth_r(r, drawn.waveform, drawn.waveform_fs)))
+    for r, drawn in scores.estimates.items():
+        if r.dataset == "capnobase":
+            found["robust", r.name] = drawn.breaths
+        else:
+            depths.append((r.dataset, r.name, _depth_r(r, drawn.waveform, drawn.waveform_fs)))
     save_table(results, "robust_depth", pd.DataFrame(depths, columns=["dataset", "record", "r"]))
-    records = [record for record in records if record.dataset == "capnobase"]
+    records = [record for record in scores.estimates if record.dataset == "capnobase"]
     true = {record.name: labelled_breaths(record) for record in records}
     for r in records:
         duty = np.median([np.median(b.duty_cycle) for name, b in true.items() if name != r.name])

@@ -6,13 +6,30 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from correncoder.datasets import load_dataset
 from correncoder.errors import FileError
 from correncoder.evaluation.scoring import Scores, score
 from correncoder.methods import robust
 from correncoder.recording import Record
 from correncoder.training.run_folder import RunFolder
+from studies.provenance import ROOT
 
 SCORED = {"capnobase": "CapnoBase", "bidmc": "BIDMC", "marsh": "MARSH", "ds000210": "ds000210"}
+WRISTS = {"affectiveroad": "AffectiveROAD", "fatigueset": "FatigueSet"}
+RELEASES = {"0.2.0": "release-0.2", "0.1.0": "release"}
+"""The folders in tests/fixtures that hold the weights which earlier versions shipped."""
+
+_loaded = cache(load_dataset)
+
+
+def records_of(*datasets: str) -> list[Record]:
+    """Each data set is read once, however many studies run."""
+    return [record for name in datasets for record in _loaded(name)]
+
+
+def released(version: str) -> Any:
+    """The weights of `robust` that an earlier version shipped."""
+    return robust.load(ROOT / "tests" / "fixtures" / RELEASES[version] / "robust.onnx")
 
 
 @cache

@@ -3,25 +3,27 @@
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 from numpy.lib.stride_tricks import sliding_window_view
+from omegaconf import OmegaConf
 from scipy.stats import zscore
 
 from correncoder.dsp.resample import fill_missing, resample
-from correncoder.methods.pipeline import estimate
-from correncoder.recording import Record
-from studies.robust.common import SCORED, folds
+from correncoder.evaluation.scoring import Scores
+from studies.provenance import ROOT
+from studies.robust.common import SCORED
 
 _SHOWN_S = 60
 
 
-def draw(path: Path, sweep: Path, records: list[Record], waveforms: pd.DataFrame) -> None:
-    """The record with the median r of all, and its minute with the median r."""
-    row = waveforms.dropna(subset="r_best").sort_values("r_best").iloc[len(waveforms) // 2]
+def draw(path: Path, scores: Scores) -> None:
+    """The record with the median r, and its minute with the median r, without design patients."""
+    design = OmegaConf.load(ROOT / "conf" / "experiment" / "robust_design.yaml").split.design
+    records = [record for record in scores.estimates if record.subject not in design]
+    ranked = scores.of(records).waveforms.dropna(subset="r_best").sort_values("r_best")
+    row = ranked.iloc[len(ranked) // 2]
     (record,) = (r for r in records if (r.dataset, r.name) == (row["dataset"], row["record"]))
-    ((model, _),) = folds(sweep, [record])
-    found = estimate(record.ppg, record.fs, "robust", weights=model, waveform=record.breathing_kind)
+    found = scores.estimates[record]
     fs, length = found.waveform_fs, round(_SHOWN_S * found.waveform_fs)
     drawn = row["sign"] * np.roll(fill_missing(found.waveform), -round(row["lag_s"] * fs))
     measured = resample(fill_missing(record.breathing), record.breathing_fs, fs)

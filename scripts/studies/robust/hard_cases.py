@@ -1,35 +1,54 @@
-"""Fibrillation, a wrist in daily life, a sensor on the neck, and pauses in breathing."""
+"""Fibrillation, the wrist, a sensor on the neck, and pauses in breathing."""
 
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from correncoder.datasets import load_dataset
-from correncoder.evaluation.metrics import CONSTANT_BPM, per_record, summarise
+from correncoder.evaluation.breathing import PAUSE_SETTLES_S
+from correncoder.evaluation.metrics import CONSTANT_BPM, summarise
 from correncoder.evaluation.scoring import Scores, score
-from studies.robust.common import score_folds
-from studies.store import load_table, markdown, number, save_table
+from correncoder.recording import Record
+from correncoder.results import Estimate
+from studies.robust.common import WRISTS, records_of, released
+from studies.store import figures_by, load_table, markdown, number, save_table
 
+_PAUSE_ROWS = ("folds by patient", "0.2.0, trained on this patient")
 _SEATED = ("sitting", "working", "lunch", "driving")
 
 
-def measure(results: Path, sweep: Path) -> None:
-    """MIMIC PERform by the folds, and the sets that are never trained on by the shipped model."""
-    mimic = load_dataset("mimic_perform")
+def measure(results: Path, by_folds: Scores) -> None:
+    """The sets that are never trained on are scored by the shipped model."""
+    mimic = records_of("mimic_perform")
     cases = {
-        f"MIMIC PERform, {name}": score_folds(sweep, [r for r in mimic if r.labels["af"][0] == af])
+        f"MIMIC PERform, {name}": by_folds.of([r for r in mimic if r.labels["af"][0] == af])
         for name, af in (("fibrillation", True), ("other rhythms", False))
     }
-    cases["neck holds"] = score(load_dataset("neck_holds"), "robust")
-    wrist = cases["DaLiA, all"] = score(load_dataset("dalia"), "robust", window_s=32, step_s=32)
-    every = [per_record(s.windows).merge(s.waveforms, "left") for s in cases.values()]
-    save_table(results, "robust_hard_records", pd.concat(every))
+    cases |= {title: by_folds.of(records_of(name)) for name, title in WRISTS.items()}
+    cases["neck holds"] = score(records_of("neck_holds"), "robust")
+    wrist = cases["DaLiA, all"] = score(records_of("dalia"), "robust", window_s=32, step_s=32)
     seated = wrist.windows["activity"].isin(_SEATED)
     cases["DaLiA, seated"] = Scores(wrist.windows[seated], wrist.waveforms)
     cases["DaLiA, moving"] = Scores(wrist.windows[~seated], wrist.waveforms)
     rows = [{"case": name} | _figures(scores) for name, scores in cases.items()]
     save_table(results, "robust_hard", pd.DataFrame(rows))
+
+    paused = [record for record in mimic if "pauses_s" in record.labels]
+    earlier = score(paused, "robust", released("0.2.0"), keep_estimates=True)
+    counts = [
+        {"model": model} | breaths_in_pauses(record, scores.estimates[record])
+        for model, scores in zip(_PAUSE_ROWS, (by_folds, earlier), strict=True)
+        for record in paused
+    ]
+    save_table(results, "robust_pauses", pd.DataFrame(counts).groupby("model").sum().reset_index())
+
+
+def breaths_in_pauses(record: Record, found: Estimate) -> dict[str, int]:
+    """How many breaths start over 2 s into a labelled pause, and how many are reliable."""
+    edges_s = (record.labels["pauses_s"] + [PAUSE_SETTLES_S, 0]).ravel()
+    inside = np.searchsorted(edges_s, found.breaths.start_s, side="right") % 2 == 1
+    reliable = inside & found.reliable_breaths
+    return {"pauses": len(edges_s) // 2, "breaths": inside.sum(), "reliable": reliable.sum()}
 
 
 def _figures(scores: Scores) -> dict[str, float]:
@@ -65,4 +84,11 @@ def _table(results: Path) -> str:
     return markdown(["", *columns], rows)
 
 
-TABLES = {"robust-hard": _table}
+def _pauses(results: Path) -> str:
+    found = figures_by(results, "robust_pauses", "model")
+    keys = ("pauses", "breaths", "reliable")
+    rows = [[model, *(number(found[model][key], ".0f") for key in keys)] for model in _PAUSE_ROWS]
+    return markdown(["", "central apnoeas", "breaths drawn in them", "of those, reliable"], rows)
+
+
+TABLES = {"robust-hard": _table, "robust-pauses": _pauses}

@@ -104,7 +104,7 @@ def measure(results: Path, sweep: Path, records: list[Record]) -> None:
     for name, change in _CHANGES.items():
         tables = [
             score_method(map(change, test), "robust", step_s=4, weights=model)
-            for model, test in folds(sweep, records)
+            for model, test in folds(sweep, records[::4])
         ]
         changed.append(summarise_by(pd.concat(tables, ignore_index=True)).assign(change=name))
     save_table(results, "robust_sensors", pd.concat(changed))

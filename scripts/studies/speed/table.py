@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from correncoder.errors import InputError, require_extra
+from studies import provenance
 from studies.publish import publish
 from studies.speed import commands, inference, training
 from studies.speed.timing import Row
@@ -33,6 +34,11 @@ BENCHMARKS: dict[str, Callable[[Path, bool], Iterator[Row]]] = {
     "stream": commands.streamed_day,
     "fold": training.fold,
     "sweep": training.sweep,
+}
+WEIGHTS = {
+    **dict.fromkeys(("hour", "push", "matmul"), (provenance.ROBUST, provenance.CORRENCODER)),
+    **dict.fromkeys(("command", "day", "ten-days", "stream"), (provenance.ROBUST,)),
+    "model": (provenance.CORRENCODER,),
 }
 GROUPS = {
     "inference": ["hour", "push", "model", "matmul", "methods"],
@@ -58,6 +64,7 @@ def run_benchmarks(names: Sequence[str], results: Path | None, quick: bool = Fal
             failed.append(name)
             continue
         table = pd.DataFrame([{"name": name} | row | {"machine": _machine()} for row in rows])
+        table[provenance.COLUMN] = provenance.stamp(WEIGHTS.get(name, ()))
         for row in table.itertuples():
             print(" | ".join(_cells(row)), flush=True)
         if results is not None:

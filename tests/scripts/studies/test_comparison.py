@@ -49,11 +49,9 @@ def table(tmp_path):
     return cells
 
 
-def test_the_headline_has_the_middle_seed_and_the_best_classical_figures(table):
-    rows = table("headline")
-    assert rows["best classical method"] == ["– / –", "– / –", "2.00 / 0.60", "– / –"]
-    paper = rows["`correncoder`, trained on CapnoBase"]
-    assert paper[:2] == ["4.00 / 0.70", "5.00 (1.00–9.00)† / 0.50"]
+def test_the_papers_row_has_its_folds_and_its_middle_seed(table):
+    assert table("comparison")["`correncoder`"][1:3] == ["4.00 (4.00–4.00)", "5.00 (1.00–9.00)†"]
+    assert table("comparison-waveforms")["`correncoder`"][:2] == ["0.70 (-0.10)", "0.50 (-0.10)"]
 
 
 def test_a_cell_waits_for_its_file(table):

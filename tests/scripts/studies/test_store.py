@@ -2,7 +2,7 @@ import pandas as pd
 
 from correncoder.evaluation.scoring import score_constant
 from correncoder.simulation import simulate
-from studies import store
+from studies import provenance, store
 
 
 def test_waveform_figures_are_kept_by_record_and_pooled_by_their_median(tmp_path):
@@ -25,3 +25,17 @@ def test_what_was_not_measured_is_a_dash(tmp_path):
     assert store.number(measured["r"]) == "–"
     for absent in (("other", "simulated"), ("trial", "bidmc"), ("trial", "simulated", 60)):
         assert set(store.metric_cells(store.pooled(tmp_path, *absent))) == {"–"}
+
+
+def test_a_stamp_notices_other_weights_and_values_but_no_comment(tmp_path):
+    weights, recipe = tmp_path / "checkpoints/a.pt", tmp_path / "conf/b.yaml"
+    for path in (weights, recipe):
+        path.parent.mkdir()
+        path.write_text("abc" if path == weights else "lr: 1")
+    stamp = provenance.stamp(["a.pt", "b.yaml"], tmp_path)
+    assert stamp.startswith("a.pt@ba7816bf ")  # the SHA-256 standard's own example
+    recipe.write_text("lr: 1  # a comment")
+    assert provenance.changed([stamp], tmp_path) == []
+    recipe.write_text("lr: 2")
+    weights.write_text("abd")
+    assert provenance.changed([stamp], tmp_path) == ["a.pt", "b.yaml"]

@@ -1,0 +1,123 @@
+"""Where a pulse can mislead: a very slow one, breathing too fast for it, and a bad channel."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from correncoder.errors import InputWarning
+from correncoder.evaluation.metrics import summarise, with_errors
+from correncoder.evaluation.scoring import Scores, score_method
+from correncoder.recording import Array, Record
+from correncoder.simulation import simulate
+from studies.robust.common import folds
+from studies.store import figures_by, markdown, number, save_table
+
+_SLOW_BPM = (28, 36)
+_FASTEST_SLOWED_BPM = 80  # a faster pulse, slowed so far, would take the breathing out of range
+_LOWEST_RATE_BPM = 4
+_REPEATS = 20
+_CASES = (
+    "pulse of 28 to 36, real recordings slowed down",
+    "pulse of 28 to 36, simulated",
+    "breathing above half the pulse, real",
+    "breathing above half the pulse, simulated",
+)
+
+
+def slowed(record: Record, factor: float) -> Record:
+    """The record played at `factor` times its speed."""
+    return replace(
+        record,
+        fs=record.fs * factor,
+        breathing_fs=record.breathing_fs * factor,
+        breath_marks_s=tuple(marks_s / factor for marks_s in record.breath_marks_s),
+        labels={"unusable_s": record.labels.get("unusable_s", np.empty((0, 2))) / factor},
+    )
+
+
+def _simulated(seed: int, heart_bpm: tuple[float, float], share: tuple[float, float]) -> Record:
+    """Its breathing rate is a share of its heart rate."""
+    rng = np.random.default_rng([2, seed])
+    pulse_bpm = rng.uniform(*heart_bpm)
+    rate_bpm = pulse_bpm * rng.uniform(*share)
+    record = simulate(180, 50, rate_bpm, heart_rate_bpm=pulse_bpm, noise=0.03, seed=seed)
+    return replace(record, name=str(seed), patient=str(seed))
+
+
+def _rated(records: Iterable[Record], model: Any = None) -> pd.DataFrame:
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # a refusal is fine
+        return score_method(records, "robust", step_s=4, weights=model)
+
+
+def _misleading(sweep: Path, scores: Scores) -> list[pd.DataFrame]:
+    """A window table for each of `_CASES`."""
+    found, rng = scores.estimates, np.random.default_rng(0)
+    usual_bpm = {record: np.nanmedian(found[record].pulse_bpm) for record in found}
+    calm = [record for record in found if usual_bpm[record] < _FASTEST_SLOWED_BPM][::3]
+    slow = [slowed(record, rng.uniform(*_SLOW_BPM) / usual_bpm[record]) for record in calm]
+    real = pd.concat([_rated(test, model) for model, test in folds(sweep, slow)])
+    pulses = pd.concat(
+        pd.DataFrame({"start_s": e.start_s, "pulse_bpm": e.pulse_bpm}).assign(
+            dataset=record.dataset, record=record.name
+        )
+        for record, e in found.items()
+    )
+    return [
+        real[real["reference_bpm"] >= _LOWEST_RATE_BPM],
+        _rated(_simulated(seed, _SLOW_BPM, (0.2, 0.45)) for seed in range(_REPEATS)),
+        scores.windows.merge(pulses).query("reference_bpm > pulse_bpm / 2"),
+        _rated(_simulated(seed, (55, 80), (0.55, 0.8)) for seed in range(_REPEATS)),
+    ]
+
+
+def _noise(ppg: Array) -> Array:
+    return np.nanstd(ppg) * np.random.default_rng(0).standard_normal(len(ppg))
+
+
+# The bad channel comes first, where a method would take it by default.
+_FIRST_CHANNELS: dict[str, Callable[[Array], list[Array]]] = {
+    "one channel": lambda ppg: [],
+    "beside a dead one": lambda ppg: [np.zeros(len(ppg))],
+    "beside noise": lambda ppg: [_noise(ppg)],
+    "beside a noisy copy": lambda ppg: [ppg + 3 * _noise(ppg)],
+}
+
+
+def measure(results: Path, sweep: Path, scores: Scores) -> None:
+    """`scores` are those of the folds, with their estimates."""
+    tables = dict(zip(_CASES, _misleading(sweep, scores), strict=True))
+    for case, first in _FIRST_CHANNELS.items():
+        several = [
+            replace(record, ppg=np.column_stack([*first(record.ppg), record.ppg]))
+            for record in list(scores.estimates)[::8]
+        ]
+        tables[case] = pd.concat([_rated(test, model) for model, test in folds(sweep, several)])
+    rows = []
+    for case, table in tables.items():
+        if len(scored := with_errors(table.reset_index(drop=True))):
+            misled = (scored["reliable"] & ~scored["within_2"]).mean()
+            rows.append({"case": case, "wrong_and_reliable": misled} | summarise(scored))
+    save_table(results, "robust_limits", pd.DataFrame(rows))
+
+
+def _table(results: Path) -> str:
+    columns = {
+        "windows": ("windows", ",.0f"),
+        "MAE": ("mae_bpm", ".2f"),
+        "reliable": ("reliable_coverage", ".0%"),
+        "wrong and reliable": ("wrong_and_reliable", ".1%"),
+    }
+    found = figures_by(results, "robust_limits", "case")
+    rows = [
+        [case, *(number(found[case][key], spec) for key, spec in columns.values())]
+        for case in (*_CASES, *_FIRST_CHANNELS)
+    ]
+    return markdown(["", *columns], rows)
+
+
+TABLES = {"robust-limits": _table}
