@@ -1,10 +1,13 @@
 """What the data sets from an Empatica E4 share: an EDF file with `BVP` and three `ACC_` axes."""
 
+import math
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from correncoder.dsp.resample import resample
+from correncoder.io.plain_table import read_rows
 from correncoder.recording import Array, Record
 
 
@@ -32,10 +35,25 @@ def read_wrist(path: Path, dataset: str, patient: str, marks_s: Array, **labels:
 
 def rows_of(path: Path, table: str, columns: list[str]) -> Array:
     """The rows for the recording at `path` in a table beside it, in order of the first column."""
-    import pandas as pd
-
-    rows = pd.read_csv(path.with_name(table), dtype={"record": str})
-    own = rows.loc[rows["record"] == path.stem, columns].astype(np.float64).dropna()
-    if own.empty:
+    file = path.with_name(table)
+    own = _by_record(file, file.stat().st_mtime_ns, *columns).get(path.stem.casefold())
+    if own is None:
         raise ValueError(f"{table} has no rows for {path.stem}")
-    return own.drop_duplicates(columns[0]).sort_values(columns[0]).to_numpy(copy=True)
+    rows = np.array(own)
+    return rows[np.unique(rows[:, 0], return_index=True)[1]]
+
+
+@lru_cache(maxsize=1)
+def _by_record(file: Path, mtime_ns: int, *columns: str) -> dict[str, list[list[float]]]:
+    """The time is part of the key, so that a rewritten table is read again."""
+    header, rows = read_rows(file, ("record", *columns))
+    header = [name.casefold() for name in header]
+    if not {"record", *columns} <= set(header):
+        raise ValueError(f"{file.name} needs the columns record,{','.join(columns)}")
+    record, *places = map(header.index, ("record", *columns))
+    found: dict[str, list[list[float]]] = {}
+    for row in rows.values():
+        numbers = [float(row[place].replace(",", ".") or "nan") for place in places]
+        if all(map(math.isfinite, numbers)):
+            found.setdefault(row[record].casefold(), []).append(numbers)
+    return found

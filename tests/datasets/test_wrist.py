@@ -44,6 +44,14 @@ def test_a_record_with_only_a_rate_gets_no_other_figure(road):
     assert figures[["r", "r_best", "off_marks", "off_own_rate"]].isna().all(axis=None)
 
 
+def test_rates_saved_by_a_spreadsheet_give_the_same_marks(road):
+    (before,) = load_published("affectiveroad", road)
+    table = pd.read_csv(road / "rates.csv")[::-1].rename(columns=str.title)
+    table.to_csv(road / "rates.csv", sep=";", decimal=",", index=False, encoding="utf-16")
+    (after,) = load_published("affectiveroad", road)
+    np.testing.assert_array_equal(after.breath_marks_s, before.breath_marks_s)
+
+
 def test_a_recording_without_rates_is_named(road):
     (road / "KSG2_left_after.edf").rename(road / "AD1_left_after.edf")
     with pytest.raises(DatasetError, match="no rows for AD1_left_after"):
