@@ -18,6 +18,7 @@ REFERENCE_FS = 10.0
 
 _LEAST_RATED = 0.5  # of the windows
 _SMOOTHED_S = 0.5
+_RISEN = 0.05  # of a breath's depth
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,20 +103,28 @@ def compare(breathing: Array, fs: float, kind: WaveformKind, found: Estimate) ->
 
 
 def _breaths(record: Record, waveform: Array) -> Breaths:
-    """One breath for each mark that the reference rate counts, timed as the PPG's breaths are."""
+    """One breath for each mark that the reference rate counts."""
     marks = np.unique(np.rint(record.breath_marks_s[0] * REFERENCE_FS).astype(np.int64))
-    if len(marks) < 3:
+    if len(marks) < 4:
         return Breaths()
     trace = moving_average(fill_missing(waveform), round(_SMOOTHED_S * REFERENCE_FS))
+    if record.breathing_kind == "flow":  # its marks lie halfway up the volume
+        marks = np.array([a + trace[a:b].argmax() for a, b in pairwise(marks)])
     if record.breathing_kind == "capnogram":  # breathing out begins at the steepest rise
         starts, trace = marks, np.gradient(trace)
     else:
-        starts = np.array([a + trace[a:b].argmin() for a, b in pairwise(marks)])
+        starts = np.array([a + _rise(trace[a:b]) for a, b in pairwise(marks)])
     turns_s = np.array([a + trace[a:b].argmax() for a, b in pairwise(starts)]) / REFERENCE_FS
     start_s, end_s = starts[:-1] / REFERENCE_FS, starts[1:] / REFERENCE_FS
     before, after = np.searchsorted(record.labels["unusable_s"].ravel(), [start_s, end_s], "right")
     is_usable = (before == after) & (before % 2 == 0) & (end_s - start_s <= LONGEST_BREATH_S)
     return Breaths(start_s, turns_s - start_s, end_s - turns_s)[is_usable]
+
+
+def _rise(volume: Array) -> int:
+    """Where a volume leaves its trough for good. The lowest point of a flat trough is chance."""
+    lowest = volume.min()
+    return int(np.flatnonzero(volume <= lowest + _RISEN * (volume[-1] - lowest))[-1])
 
 
 def _is_trend(samples: Array) -> bool:

@@ -43,11 +43,12 @@ def _minutes(record: Record) -> pd.DataFrame:
 
 
 def _study(results: Path) -> Agreement:
-    return agreement(load_table(results, _NAME), by=["pattern"])
+    return agreement(load_table(results, _NAME), by=["pattern"], subject="record")
 
 
 def _table(results: Path) -> str:
-    header, *rows = group_cells(_study(results).groups)
+    cells = group_cells(_study(results).groups)
+    header, *rows = ([*row[:2], *row[3:6], row[7], row[-1]] for row in cells)
     return markdown(header, rows)
 
 

@@ -65,8 +65,9 @@ def test_the_channels_own_breaths_are_timed_and_matched(kind):
     rows = compare(channel, 50, kind, found).matched_breaths()
     true = np.abs(rows["start_s"][:, None] - start_s).argmin(axis=1)
     assert len(true) > 55 and (np.diff(true) == 1).all()
-    np.testing.assert_allclose(rows["start_s"], start_s[true], atol=0.2)
-    np.testing.assert_allclose(rows["duty_cycle"], 0.5, atol=0.07)
+    late = 0 if kind == "capnogram" else np.arccos(0.9) / (2 * np.pi)  # until 5% of the depth
+    np.testing.assert_allclose(rows["start_s"], start_s[true] + 4 * late, atol=0.2)
+    np.testing.assert_allclose(rows["duty_cycle"], 0.5 - late, atol=0.07)
     assert true[~rows["matched"]].tolist() == [20]
     expected_s = np.where(true == 20, np.nan, start_s[true] + 0.3)
     np.testing.assert_allclose(rows["ppg_start_s"], expected_s)

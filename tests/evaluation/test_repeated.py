@@ -29,8 +29,9 @@ def study(people=10, sites=("finger", "ear", "wrist"), rows=20, skew=False):
     rng = np.random.default_rng(3)
     index = pd.MultiIndex.from_product([range(people), sites, range(rows)])
     table = index.to_frame(index=False, name=["person", "site", "row"])
-    reference = rng.normal(15, 3, people)[table["person"]] + rng.normal(0, 1, len(table))
-    own = rng.normal(0, 1, people) + 30 * skew * (np.arange(people) == 0)
+    normal = stats.norm.ppf((np.arange(people) + 0.5) / people)
+    reference = 15 + 3 * normal[table["person"]] + rng.normal(0, 1, len(table))
+    own = normal + 30 * skew * (np.arange(people) == 0)
     error = own[table["person"]] + 0.4 * (table["site"] == "ear") + rng.normal(0, 1, len(table))
     return table.assign(rate_bpm=reference + error, reference_bpm=reference, error=error)
 
