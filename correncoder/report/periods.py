@@ -36,9 +36,10 @@ def is_announced(period: Summary) -> bool:
 def compare_conditions(entries: Sequence[Summary]) -> dict[str, Any] | None:
     """Each person's rate in the commonest conditions, and its change from the first of them."""
     periods = [(person(entry), row) for entry in entries for row in conditions(entry)]
-    uses = Counter(row["period"] for _, row in periods)
+    in_order = dict.fromkeys(row["period"] for _, row in periods)
+    uses = Counter(row["period"] for _, row in periods if is_announced(row))
     commonest = dict(uses.most_common(_MOST_CONDITIONS))
-    labels = [label for label in uses if label in commonest]
+    labels = [label for label in in_order if label in commonest]
     if not labels:
         return None
     rated = defaultdict(list)
@@ -55,7 +56,7 @@ def compare_conditions(entries: Sequence[Summary]) -> dict[str, Any] | None:
     changes = [column[np.isfinite(column)] for column in (rates - rates[:, :1]).T]
     return {
         "labels": [printable(label) for label in labels],
-        "left_out": len(uses) - len(labels),
+        "left_out": len(in_order) - len(labels),
         "people": people,
         "medians": [_median(column[np.isfinite(column)]) for column in rates.T],
         "changes": [(_median(change), len(change)) for change in changes[1:]],

@@ -18,15 +18,6 @@ _GRADES_IF_IRREGULAR = {"partial": 1 / 2}
 MOSTLY_IRREGULAR = 0.5  # of the windows with a pulse
 
 
-def nearest_window(found: Estimate, time_s: Array) -> tuple[Array, Array]:
-    """For each time, the window centred nearest to it, and whether the time is reliable."""
-    return found.nearest_window(time_s), found.reliable_at(time_s)
-
-
-def reliable_breaths(found: Estimate) -> Array:
-    return found.reliable_breaths
-
-
 def pieces(found: Estimate, duration_s: float) -> tuple[Array, Array, Array]:
     """The recording cut at the edges of gaps and wherever another window takes over.
 

@@ -240,10 +240,10 @@ def describe(summary: Summary) -> str:
             printable(text), _COLUMNS, initial_indent=f"  {heading:<11}", subsequent_indent=" " * 13
         )
     if periods := conditions(summary):
-        table = [["period", "length", "breaths/min", "reliable", "evidence", "pulse"]]
+        table = [["period", "signal", "breaths/min", "reliable", "evidence", "pulse"]]
         for row in periods[:_MOST_LISTED]:
             rate = _cell(row["median_rate_bpm"] if is_announced(row) else None)
-            cells = [_shorten(row["period"], 40), duration(row["duration_s"]), rate]
+            cells = [_shorten(row["period"], 40), duration(row["signal_s"]), rate]
             cells += [percent(row["reliable_share"] or 0), row["evidence"]]
             table.append([*cells, _cell(row["pulse_bpm"], ".0f")])
         table += [[f"and {len(periods) - _MOST_LISTED:,} more"]] * (len(periods) > _MOST_LISTED)

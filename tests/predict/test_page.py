@@ -152,7 +152,8 @@ def period(name, spans_s, rate_bpm, evidence="good"):
     length_s = np.diff(spans_s).sum()
     return figures | {
         **{"period": name, "kind": "condition", "spans_s": spans_s, "evidence": evidence},
-        **{"duration_s": length_s, "reliable_s": length_s, "reliable_share": 1, "note": None},
+        **{"reliable_share": 1, "note": None},
+        **{"duration_s": length_s, "signal_s": length_s, "reliable_s": length_s},
         **{"pulse_bpm": 72, "mean_breath_s": 4, "sd_breath_s": 0.25, "rmssd_breath_s": None},
     }
 
@@ -165,7 +166,7 @@ def test_periods_are_shaded_and_listed_in_the_dark_and_on_paper(show, planted):
     edges_s = trace(page, "rates", "period 0")[0]
     assert set(edges_s[np.isfinite(edges_s)]) == {0, 60, 150, 200}
     cells = page.locator("#periods td").all_inner_texts()
-    assert cells[:5] == [MARKUP, "1 min 50 s", "100%", "good", "15.0"] and cells[14] == "–"
+    assert cells[:5] == [MARKUP, "15.0", "good", "1 min 50 s", "100%"] and cells[11] == "–"
     page.click("#periods button >> text=task")
     shows(page, 90, 150)
 
