@@ -86,6 +86,10 @@ def _waveforms(results: Path) -> str:
         return ["{r_best:.2f} / {r:.2f}".format_map(pooled(results, experiment, d)) for d in SCORED]
 
     rows = [[f"r, {label}", *both(name)] for label, name in _SPLITS.items()]
+    flips, total = by_folds["sign"].agg(lambda signs: (signs < 0).sum()), by_folds["sign"].count()
+    rows.append(
+        ["records that fit best inverted", *(f"{flips[d]:.0f} of {total[d]}" for d in SCORED)]
+    )
     rows.append(["breaths against the marks", *counts("off_marks")])
     rows.append(["breaths against its own rate", *counts("off_own_rate")])
     return markdown(["", *SCORED.values()], rows)
