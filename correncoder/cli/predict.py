@@ -34,7 +34,7 @@ examples:
 
 The exit status is 0 if every file was analysed, and 2 otherwise."""
 
-_MOST_LISTED = 10
+_MOST_LISTED = 20
 _NOTHING_WRITTEN = "Nothing was written: add --out DIR for the tables and the HTML report."
 
 
@@ -189,9 +189,11 @@ def _run_many(args: argparse.Namespace, settings: "Settings") -> int:
     else:
         print(describe_many(summaries), end="\n\n")
         if passed_over:
-            listed = f" (all are in {args.out / PASSED_OVER})" if args.out else ""
+            listed = (
+                f" (all are in {args.out / PASSED_OVER})" if args.out else " (--json lists all)"
+            )
             print(f"Passed over {count(len(passed_over), 'file')}{listed}:")
-            for path, reason in list(passed_over.items())[: _MOST_LISTED if args.out else None]:
+            for path, reason in list(passed_over.items())[:_MOST_LISTED]:
                 print(printable(f"  {path}: {reason}"))
             print()
         print(f"{len(summaries) - failed} of {count(len(summaries), 'file')} analysed.", end=" ")

@@ -164,8 +164,10 @@ class Analysis:
     @property
     def channels(self) -> tuple[str, ...]:
         """The PPG channels that the method was given, in the order of `Estimate.channel`."""
-        given = signals_for(self.estimate.method, self.recording)["ppg"]
-        return (given.ndim > 1 and self.recording.ppg_channel_names) or (self.recording.channel,)
+        method, recording = self.estimate.method, self.recording
+        is_several = signals_for(method, recording)["ppg"].ndim > 1
+        names = (is_several and recording.ppg_channel_names) or (recording.channel,)
+        return (" + ".join(names),) if get_method(method).needs_accel else names  # it fuses them
 
     def drawing(self, kind: WaveformKind) -> Estimate:
         """The estimate with a waveform of this kind, or as it is if the method has no choice."""

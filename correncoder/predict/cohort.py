@@ -154,6 +154,8 @@ def predict_many(
     inputs = {path for job in tasks for path in job.inputs}
     check_targets([target for job in tasks for target in job.targets], inputs)
     launch = partial(cluster.run_all, logs=results.state / "jobs") if cluster else run_all
+    if "report" in outputs:
+        results.share_script()
     if any(Path(source).is_dir() for source in sources):
         results.list_passed_over(passed_over)
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # the last one warns

@@ -36,6 +36,7 @@ from correncoder.predict.outputs import (
 )
 from correncoder.predict.tables import OVERVIEW_COLUMNS, overview_line
 from correncoder.report.index import render_index
+from correncoder.report.page import shared_files
 from correncoder.report.summary_text import Summary
 
 TABLE = "summary.csv"
@@ -159,6 +160,14 @@ class ResultsFolder:
                 else:
                     path.unlink(missing_ok=True)
         return entries
+
+    def share_script(self) -> None:
+        """Write the one copy of the plotting library that the reports load, unless it is whole."""
+        with self._lock("folder"):
+            for name, text in shared_files().items():
+                path = self.path / name
+                if not path.is_file() or path.read_bytes() != text.encode():
+                    write_text(path, text)
 
     def list_passed_over(self, reasons: dict[Path, str]) -> None:
         """Write what the last search of folders did not take for recordings."""

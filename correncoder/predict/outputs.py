@@ -13,7 +13,12 @@ from correncoder.predict.edf import write_edf
 from correncoder.predict.methods_text import OPENING, methods_text
 from correncoder.predict.periods import period_table
 from correncoder.predict.summary import FORMAT_VERSION
-from correncoder.predict.tables import write_breaths, write_rates, write_waveform
+from correncoder.predict.tables import (
+    write_breaths,
+    write_rates,
+    write_reference_breaths,
+    write_waveform,
+)
 from correncoder.report.page import render
 from correncoder.report.summary_text import Summary
 
@@ -82,7 +87,8 @@ def write_outputs(
     """
 
     def write_report(path: Path, analysis: Analysis) -> None:
-        path.write_bytes(render_report(analysis, summary).encode(errors="backslashreplace"))
+        page = render_report(analysis, summary, in_cohort=folder != out)
+        path.write_bytes(page.encode(errors="backslashreplace"))
 
     writers: dict[str, Callable[[Path, Analysis], None]] = {
         "rate": write_rates,
@@ -92,6 +98,8 @@ def write_outputs(
         "edf": write_edf,
     }
     chosen = {folder / FILES[name]: write for name, write in writers.items() if name in outputs}
+    if "breaths" in outputs and analysis.reference:
+        chosen[folder / REFERENCE_BREATHS] = write_reference_breaths
     targets = [*ready, *chosen]
     with atomic_paths([*targets, folder / SUMMARY], folder) as (*partials, last):
         for target, partial in zip(targets, partials, strict=True):
@@ -103,9 +111,9 @@ def write_outputs(
         last.write_bytes((to_json(summary) + "\n").encode())
 
 
-def render_report(analysis: Analysis, summary: Summary) -> str:
+def render_report(analysis: Analysis, summary: Summary, in_cohort: bool = False) -> str:
     """The text of `report.html`."""
-    return render(summary, analysis.recording, analysis.estimate, analysis.reference)
+    return render(summary, analysis.recording, analysis.estimate, analysis.reference, in_cohort)
 
 
 def read_summary(folder: Path) -> Summary | None:

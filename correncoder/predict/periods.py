@@ -51,8 +51,9 @@ def variability(start_s: Array, end_s: Array) -> Summary:
 
 def period_table(entries: Iterable[Summary]) -> str:
     """The text of `periods.csv`; empty if no recording has a period."""
+    stale = {"note": "from an earlier run: the last one failed"}
     lines = [
-        csv_line((entry | row).get(name) for name in COLUMNS)
+        csv_line(map((entry | row | (stale if "error" in entry else {})).get, COLUMNS))
         for entry in entries
         for row in entry.get("periods", ())
     ]

@@ -74,6 +74,16 @@ def write_breaths(path: Path, analysis: Analysis) -> None:
     write_columns(path, len(reliable), columns)
 
 
+def write_reference_breaths(path: Path, analysis: Analysis) -> None:
+    """One row for each of the reference's breaths, with ours beside it."""
+    table = analysis.reference.matched_breaths(analysis.estimate) if analysis.reference else {}
+
+    def columns(rows: slice) -> Columns:
+        return {name: ("%s" if x.dtype == bool else "%.3f", x[rows]) for name, x in table.items()}
+
+    write_columns(path, len(table["start_s"]), columns)
+
+
 def write_columns(path: Path, length: int, columns: Callable[[slice], Columns]) -> None:
     """Write `length` rows, asking `columns` for a block at a time. NaN is an empty cell."""
     with path.open("w", encoding="utf-8", newline="") as file:

@@ -275,3 +275,14 @@ def test_motion_takes_the_accelerometer_from_its_own_file(predict, data_root):
     rates = pd.read_csv("out/rate.csv", parse_dates=["start_time"])
     assert status == 0 and rates["rate_bpm"].notna().mean() > 0.8
     assert set(rates["start_time"].diff().dropna().dt.total_seconds()) == {4}
+
+
+def test_the_references_breaths_are_written_beside_ours(predict, night):
+    flags = (night, "--outputs", "breaths", "--out", "out")
+    assert "reference_breaths.csv" in predict(*flags, "--reference", "co2")[1]
+    table = pd.read_csv("out/reference_breaths.csv")
+    assert table["start_s"].diff().median() == pytest.approx(60 / 12, abs=0.3)
+    ours = table["ppg_start_s"][table["matched"]]
+    assert len(ours) > 8 and ours.isin(pd.read_csv("out/breaths.csv")["start_s"]).all()
+    predict(*flags)
+    assert not Path("out/reference_breaths.csv").exists()

@@ -381,3 +381,31 @@ def test_what_is_passed_over_is_listed_and_an_unreadable_folder_fails(capsys, mo
     assert "Passed over 1 file" in printed and "in/locked cannot be read" in log
     assert pd.read_csv("out/passed_over.csv")["file"].tolist() == ["in/ages.csv"]
     assert rates(run("in")) == {"a": 10, "locked_b": 20}
+
+
+def test_the_second_releases_folder_opens_and_resumes():
+    """`second_release` is what 0.2.0 wrote for `/study/a`, which held a night and a bad file."""
+    shutil.copytree(Path(__file__).with_name("second_release"), "out")
+    shutil.copytree(Path(__file__).with_name("first_release") / "a", "a")
+    for path in (Path("out/.correncoder/inputs.json"), Path("out/night/summary.json")):
+        path.write_text(path.read_text().replace("/study", Path.cwd().as_posix()))
+    Path("a/bad.csv").write_text("ppg\n1\n")
+    before = {path: path.read_bytes() for path in Path("out/night").iterdir()}
+    old = pd.read_csv("out/summary.csv").drop(columns="source")
+    assert main(["predict", write("new.csv", 20), *FLAGS]) == 0
+    table = pd.read_csv("out/summary.csv")
+    pd.testing.assert_frame_equal(table[old.columns][:2], old)
+    assert {path: path.read_bytes() for path in before} == before
+    assert "correncoder 0.2.0, by the method pulse-interval" in Path("out/methods.txt").read_text()
+    write("a/bad.csv", 15)
+    assert rates(run("a")) == {"bad": 15, "night": 12, "new": 20}
+
+
+def test_the_reports_share_one_script():
+    run([write(f"{name}.csv") for name in "abcdef"], outputs="default")
+    assert sum(path.stat().st_size for path in Path("out").rglob("*")) < 10e6
+    (script,) = Path("out").glob("*.js")
+    assert f'"../{script.name}"' in Path("out/a/report.html").read_text(encoding="utf-8")
+    script.write_text("")
+    run("a.csv", outputs="default")
+    assert script.stat().st_size > 1e6

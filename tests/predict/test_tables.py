@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 from datetime import datetime, timedelta, timezone
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from correncoder.files import write_rows
 from correncoder.predict import tables
 from correncoder.predict.names import folder_names
+from correncoder.predict.summary import summarise
 
 
 @pytest.mark.parametrize("zone", [None, timezone(timedelta(hours=-5))])
@@ -60,3 +62,19 @@ def test_a_name_never_becomes_a_formula(tmp_path, name):
 )
 def test_every_file_gets_its_own_folder(paths, names):
     assert folder_names([f"/{path}" for path in paths], (), {}, ["summary.csv"]) == names
+
+
+def test_the_channel_that_served_is_named(planted, tmp_path, monkeypatch):
+    one = planted()
+    both = np.column_stack([one.recording.ppg] * 2)
+    monkeypatch.setattr("correncoder.predict.analysis.signals_for", lambda *_: {"ppg": both})
+    analysis = replace(
+        one,
+        recording=replace(one.recording, ppg_channels=both, ppg_channel_names=("red, 1", "=ir")),
+        estimate=replace(one.estimate, channel=(np.arange(271) >= 100) * 1),
+    )
+    tables.write_rates(tmp_path / "rate.csv", analysis)
+    assert (
+        pd.read_csv(tmp_path / "rate.csv")["channel"].tolist() == ["red, 1"] * 100 + ["'=ir"] * 171
+    )
+    assert summarise(analysis)["input"]["channels_used"] == {"red, 1": 0.369, "=ir": 0.631}
