@@ -12,7 +12,6 @@ from types import ModuleType
 from typing import Any
 
 from correncoder import __version__
-from correncoder.datasets.patients import with_patients
 from correncoder.errors import ConfigError, InputWarning
 from correncoder.evaluation.reference_channel import ReferenceChannel, compare, like_kind
 from correncoder.files import bundled, located, sha256
@@ -193,6 +192,8 @@ def analyse(path: str, recording: Recording, settings: Settings) -> Analysis:
 
 
 def _warn_if_trained_on(path: Path, recording: Recording, settings: Settings) -> None:
+    from correncoder.datasets.patients import with_patients  # the data sets are slow to import
+
     header = path.with_suffix(".hea")  # a WFDB record goes by any of its names
     name = (header if header.is_file() else path).name
     record = Record("", name, "", recording.ppg, recording.fs, recording.ppg, 1.0, "volume")

@@ -123,14 +123,17 @@ class Cluster:
 
 
 def _queue(job_id: str) -> set[str] | None:
-    """The jobs of this one's array that SLURM still holds; None if it gives no answer."""
-    command = ["squeue", "--noheader", "--array", "--format=%i", f"--jobs={job_id.split('_')[0]}"]
+    """The jobs of this one's array that have not ended; None if it gives no answer."""
+    command = ["squeue", "--noheader", "--all", "--array", "--states=all", "--format=%i %T"]
+    command.append(f"--jobs={job_id.partition('_')[0]}")
     try:
         answer = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
     except (OSError, subprocess.TimeoutExpired):
         return None
-    is_forgotten = "Invalid job id" in answer.stderr
-    return set(answer.stdout.split()) if is_forgotten or not answer.returncode else None
+    if answer.returncode and "Invalid job id" not in answer.stderr:  # so it calls a forgotten one
+        return None
+    rows = (line.strip().partition(" ") for line in answer.stdout.splitlines())
+    return {name for name, _, state in rows if not state.startswith(_ENDED)}
 
 
 def _work(function: Callable[..., Any], share: list[tuple[int, Any]], journal: Path) -> None:

@@ -13,7 +13,8 @@ from correncoder.recording import Recording
 
 _DAY_S = 86_400
 _UNIX_FROM_S = 5e8  # 1985: no recording is that long
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?P<mark>[,.])\d{3}((?P=mark)\d{3})*(?!(?P=mark))([,.]\d*)?")
+_EITHER = re.compile(r"[1-9]\d{0,2}[,.]\d{3}")  # 1,200 may be 1200 or 1.2
 
 
 def place(
@@ -23,7 +24,8 @@ def place(
     start, remarks = recording.start_time, set()
     wall_s = start.replace(tzinfo=UTC).timestamp() if start else math.nan
     cells = [row[column] for row in rows.values() for column in ("start", "end", "duration")]
-    has_decimal_comma = any("," in cell and not _THOUSANDS.fullmatch(cell) for cell in cells)
+    sure = (cell for cell in cells if not _EITHER.fullmatch(cell) and ":" not in cell)
+    decimals = {mark for cell in sure for mark in re.findall(r"[,.]", cell)[-1:]}
     # BIDS counts an onset from the first scan, and not from the first sample.
     is_bids = columns["start"].casefold() == "onset"
     origin_s = -(recording.start_offset_s or 0.0) if is_bids else 0.0
@@ -31,14 +33,12 @@ def place(
     def length_s(row: dict[str, str], column: str) -> float:
         if (match := DATE.match(row[column])) and match["second"] and not match["day"]:
             return _seconds(match, is_clock=False)
-        if _THOUSANDS.fullmatch(row[column]) and not has_decimal_comma:  # 1200, or 1.2?
-            return math.nan
-        return to_number(row[column]) * (seconds_in_unit(columns.get(column, "")) or 1)
+        return _number(row[column], decimals) * (seconds_in_unit(columns.get(column, "")) or 1)
 
     def moment(row: dict[str, str], column: str) -> tuple[float, bool]:
         """Seconds from the first sample, and whether that is open by whole days."""
         match, seconds = DATE.match(row[column]), length_s(row, column)
-        if seconds > _UNIX_FROM_S:
+        if _UNIX_FROM_S < seconds < math.inf:
             seconds /= 1000 if seconds > 1000 * _UNIX_FROM_S else 1
             return on_clock(seconds, "UTC") - wall_s, False
         if not (match and match["second"]):
@@ -70,6 +70,13 @@ def place(
         given_s = (3600 * int(digits[:2]) + 60 * int(digits[2:])) * (-1 if zone[0] == "-" else 1)
         return seconds - given_s + own.total_seconds()
 
+    def elapsed(seconds: float, cell: str) -> float:
+        """A time on the wall's clock, with its changes of summer time taken out."""
+        if (match := DATE.match(cell)) and match["second"] and not match["zone"]:
+            for at_s, shift_s in recording.clock_changes:
+                seconds -= shift_s if seconds >= at_s + max(shift_s, 0) else 0
+        return seconds
+
     spans = []
     for row in rows.values():
         first_s, is_open = moment(row, "start")
@@ -78,10 +85,22 @@ def place(
         span_s = span_s if row["end"] else length_s(row, "duration")
         if is_open and first_s + span_s - _DAY_S > recording.duration_s - first_s:
             first_s -= _DAY_S  # it began before the recording did
-        spans.append((first_s, first_s + span_s))
+        last_s = elapsed(first_s + span_s, row["end"])
+        first_s = elapsed(first_s, row["start"])
+        spans.append((first_s, last_s if row["end"] else first_s + span_s))
     for remark in sorted(remarks):
         warnings.warn(remark, InputWarning, stacklevel=2)
     return spans
+
+
+def _number(cell: str, decimals: set[str]) -> float:
+    """`decimals` are the marks that the table's other numbers have before their fractions."""
+    cell = re.sub(r"[\s'\u2019]", "", cell)
+    if _EITHER.fullmatch(cell) and "," in cell and not decimals:
+        return math.nan
+    if (grouped := _GROUPED.fullmatch(cell)) and decimals and grouped["mark"] not in decimals:
+        cell = cell.replace(grouped["mark"], "")
+    return to_number(cell)
 
 
 def _seconds(match: re.Match[str], is_clock: bool) -> float:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -45,7 +46,7 @@ class Table:
 
     def rows_for(self, path: str) -> dict[int, dict[str, str]]:
         """The rows that name this recording or its subject, and those that name none."""
-        parts = [part.casefold() for part in located(path).parts]
+        parts = [_plain(part) for part in located(path).parts]
         endings = {parts[-1], Path(parts[-1]).stem, parts[-1].partition(".")[0]}
         tails = {"/".join([*parts[n:-1], end]) for n in range(len(parts)) for end in endings}
         pieces = parts[-1].partition(".")[0].split("_")
@@ -54,9 +55,9 @@ class Table:
         people = {*files, *pieces, *(p[4:] for p in (*parts, *pieces) if p.startswith("sub-"))}
 
         def is_ours(row: dict[str, str]) -> bool:
-            if file := row["file"].casefold().replace("\\", "/"):
+            if file := _plain(row["file"]).replace("\\", "/"):
                 return re.sub(r"^(\.*/)+", "", file) in files
-            return row["subject"].casefold() in people
+            return _plain(row["subject"]) in people
 
         return {number: row for number, row in self.rows.items() if is_ours(row)}
 
@@ -170,6 +171,10 @@ def _merge(events: Iterable[tuple[str, float, float]], recording: Recording, sou
                 f"{recording.duration_s:g} s{start}: {_some(names)}."
             )
     return spans
+
+
+def _plain(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(". ")
 
 
 def _some(items: Iterable[object]) -> str:

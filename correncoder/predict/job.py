@@ -58,8 +58,8 @@ class Job:
         left_out: list[str] = []
         with collecting_warnings(left_out):
             events = find_events(self.path, recording, self.settings.events), left_out
-        named = recording.channel_named, recording.ppg_channel_names
-        digest = hashlib.sha256(repr((self.settings.fingerprint, facts, named, events)).encode())
+        more = recording.channel_named, recording.ppg_channel_names, recording.clock_changes
+        digest = hashlib.sha256(repr((self.settings.fingerprint, facts, more, events)).encode())
         for signal in (recording.ppg, recording.ppg_channels, recording.accel, recording.reference):
             digest.update(b"-" if signal is None else np.ascontiguousarray(signal).data)
         return digest.hexdigest()

@@ -57,6 +57,7 @@ def summarise(analysis: Analysis, warnings: Sequence[str] = ()) -> Summary:
             "fs_hz": round(float(recording.fs), 6),
             "duration_s": number(recording.duration_s),
             "start_time": recording.start_time.isoformat() if recording.start_time else None,
+            "clock_changes": [list(change) for change in recording.clock_changes],
             "start_offset_s": recording.start_offset_s,
             "gaps": len(found.gaps_s),
             "gap_s": number(gap_s),

@@ -1,7 +1,6 @@
 """The CSV files. A day's waveform has millions of rows, so they are formatted in blocks."""
 
 from collections.abc import Callable
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from correncoder.files import csv_line
 from correncoder.predict.analysis import Analysis
-from correncoder.recording import Array
+from correncoder.recording import Array, Recording
 from correncoder.report.summary_text import Summary
 
 _BLOCK = 50_000
@@ -33,7 +32,7 @@ def write_rates(path: Path, analysis: Analysis) -> None:
             "confidence": ("%.4f", found.confidence[rows]),
             "reliable": ("%s", found.reliable[rows]),
             "reason": ("%s", np.array([quoted[reason] for reason in found.reason[rows]])),
-            **_clock("start_time", analysis.recording.start_time, start_s),
+            **_clock("start_time", analysis.recording, start_s),
             **({"reference_bpm": ("%.3f", reference.rate_bpm[rows])} if reference else {}),
             "pulse_bpm": ("%.1f", found.pulse_bpm[rows]),
             "irregular_pulse": ("%s", found.irregular_pulse[rows]),
@@ -52,7 +51,7 @@ def write_waveform(path: Path, analysis: Analysis) -> None:
         return {
             "time_s": ("%.3f", time_s),
             "waveform": ("%.5g", found.waveform[rows]),
-            **_clock("time", analysis.recording.start_time, time_s),
+            **_clock("time", analysis.recording, time_s),
         }
 
     write_columns(path, len(found.waveform), columns)
@@ -68,7 +67,7 @@ def write_breaths(path: Path, analysis: Analysis) -> None:
         return {
             **{name: ("%.3f", getattr(breaths, name)) for name in names},
             "reliable": ("%s", reliable[rows]),
-            **_clock("start_time", analysis.recording.start_time, breaths.start_s),
+            **_clock("start_time", analysis.recording, breaths.start_s),
         }
 
     write_columns(path, len(reliable), columns)
@@ -99,10 +98,14 @@ def write_columns(path: Path, length: int, columns: Callable[[slice], Columns]) 
             file.write(text.replace(",nan", ","))
 
 
-def _clock(name: str, start: datetime | None, time_s: Array) -> Columns:
-    """An ISO 8601 column, if the recording has a clock time."""
-    if start is None:
+def _clock(name: str, recording: Recording, time_s: Array) -> Columns:
+    """An ISO 8601 column, if the recording has a clock time. One with a zone keeps its first."""
+    if (start := recording.start_time) is None:
         return {}
+    if start.tzinfo is None:
+        time_s = time_s + sum(
+            shift_s * (time_s >= at_s) for at_s, shift_s in recording.clock_changes
+        )
     origin = np.datetime64(start.replace(tzinfo=None), "us") + np.timedelta64(500, "us")
     times = origin + np.rint(time_s * 1e6).astype("timedelta64[us]")
     zone = start.isoformat(timespec="seconds")[19:]

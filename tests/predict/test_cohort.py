@@ -310,10 +310,11 @@ def test_slurm_is_given_an_array_with_the_options(monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("sacct", "squeue", "outcome"),
     [
-        ("SUSPENDED", "echo 7", "done"),
+        ("SUSPENDED", "echo 7 SUSPENDED", "done"),
         ("SUSPENDED", "exit 1", "done"),
         ("TIMEOUT", "exit 1", "stopped"),
-        (None, "echo 7", "done"),
+        (None, "echo 7 RUNNING", "done"),
+        (None, "echo 7 OUT_OF_MEMORY", "stopped"),
         (None, "true", "stopped"),
         (None, "echo Invalid job id specified >&2; exit 1", "stopped"),
     ],

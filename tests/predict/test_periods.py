@@ -65,6 +65,19 @@ def test_time_zones():
         assert spans("start,end,label\n23:59,00:01,rest\n", in_utc) == {"rest": [(60, 180)]}
 
 
+def test_clock_times_after_the_end_of_summer_time():
+    start, changes = datetime(2024, 10, 27, 1), ((7200.0, -3600.0),)
+    night = Recording(np.zeros(20000), 1.0, start_time=start, clock_changes=changes)
+    text = "start,end,duration,label\n01:30,03:30,,a\n04:00,,60,b\n9000,9100,,c\n"
+    assert spans(text, night) == {"a": [(1800, 12600)], "c": [(9000, 9100)], "b": [(14400, 14460)]}
+
+
+@pytest.mark.parametrize("row", ["1,200.5;2,400", "1.200,5;2.400", "1 200,5;2 400,000"])
+def test_thousands(row):
+    hour = Recording(np.zeros(3600), 1.0)
+    assert spans(f"start;end;label\n{row};a\n", hour) == {"a": [(1200.5, 2400)]}
+
+
 def test_what_is_left_out_is_named():
     rows = ["23:50,23:59,early", "700,800,late", "soon,9,a", "9,8,b", '"1,200",1300,c']
     with pytest.warns(InputWarning) as caught:
