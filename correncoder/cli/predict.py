@@ -105,6 +105,7 @@ def parse_option(text: str) -> tuple[str, Any]:
 
 
 def run(args: argparse.Namespace) -> int:
+    from correncoder.io.search import holds_several
     from correncoder.predict.analysis import Settings
     from correncoder.predict.folder import ResultsFolder
     from correncoder.predict.job import expand_patterns
@@ -116,7 +117,7 @@ def run(args: argparse.Namespace) -> int:
     args.outputs = choose_outputs(args.outputs)
     settings = Settings(**{field.name: getattr(args, field.name) for field in fields(Settings)})
     is_one = len(args.files) == 1 and (args.files[0] == "-" or not Path(args.files[0]).is_dir())
-    if not is_one or args.launcher or args.launcher_option:
+    if not is_one or holds_several(Path(args.files[0])) or args.launcher or args.launcher_option:
         return _run_many(args, settings)
     if args.out is None or not (results := ResultsFolder(args.out)).holds_cohort:
         return _run_one(args, settings)

@@ -4,10 +4,12 @@ import lzma
 import os
 import re
 import warnings
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from correncoder.io import formats
 from correncoder.io.channels import names, values
 from correncoder.io.channels.choose import candidates, find_channel
 from correncoder.io.file_contents import Channel, Contents
+from correncoder.io.formats.archive import unpack
 from correncoder.io.formats.source import open_bytes, plain_name
 from correncoder.io.timing.timeline import Timing
 
@@ -52,7 +55,10 @@ def find_recordings(folder: str | os.PathLike[str]) -> list[Path]:
 
 
 def search(
-    folder: Path, channel: str | int | None = None, fs: float | None = None
+    folder: Path,
+    channel: str | int | None = None,
+    fs: float | None = None,
+    opens_archives: bool = True,
 ) -> tuple[list[Path], dict[Path, str]]:
     """The recordings, and why each other file is none; those that are plainly none come last.
 
@@ -75,11 +81,41 @@ def search(
         others = set(files).difference(_without_other_sensors(files))
         for path in files:
             is_other = path in others
-            if reason := _why_no_recording(path, channel, fs, is_other):
+            if path.suffix.lower() == ".zip":
+                reason = _why_no_archive(path) if opens_archives else None
+            else:
+                reason = _why_no_recording(path, channel, fs, is_other)
+            if reason:
                 doubtful[path] = "another sensor's file beside a PPG's" if is_other else reason
             else:
                 found.append(path)
     return sorted(found), doubtful | plain
+
+
+def holds_several(path: Path) -> bool:
+    """Whether a file is a zip archive of several recordings, and so stands for a folder."""
+    return (_recordings_in_archive(path) or 0) > 1
+
+
+def _recordings_in_archive(path: Path) -> int | None:
+    """None for any other file. Archives inside it count unopened."""
+    with suppress(Exception):  # reading the file will report what is wrong with it
+        if path.suffix.lower() == ".zip":
+            with TemporaryDirectory() as folder:
+                return len(search(unpack(path, Path(folder)), opens_archives=False)[0])
+    return None
+
+
+def _why_no_archive(path: Path) -> str | None:
+    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        sizes = {
+            path.with_suffix("") / member.filename.removeprefix(f"{path.stem}/"): member.file_size
+            for member in archive.infolist()
+            if not (member.is_dir() or re.search(r"(^|/)\.", member.filename))
+        }
+        if sizes and all(file.stat().st_size == size for file, size in sizes.items()):
+            return "an archive whose files lie unpacked beside it"
+    return "an archive with no recording" if _recordings_in_archive(path) == 0 else None
 
 
 def is_readable_folder(path: str | Path) -> bool:

@@ -101,7 +101,7 @@ class Cluster:
         import submitit
 
         # As in Hydra's launcher, SLURM's own parameters are given without their prefix.
-        options = _DEFAULT_OPTIONS | {
+        options: dict[str, Any] = _DEFAULT_OPTIONS | {
             name if name in _DEFAULT_OPTIONS else f"slurm_{name.removeprefix('slurm_')}": value
             for name, value in self.options.items()
         }

@@ -8,19 +8,20 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from filelock import Timeout
 from tqdm import tqdm
 
-from correncoder.errors import ConfigError, FileError, InputError, InputWarning
+from correncoder.errors import ConfigError, InputError, InputWarning
 from correncoder.files import check_folder, check_targets, located
-from correncoder.io.search import search, unreadable_folder
-from correncoder.phrases import count, describe_error, printable
+from correncoder.io.search import unreadable_folder
+from correncoder.phrases import describe_error, printable
 from correncoder.predict.analysis import Settings
 from correncoder.predict.cluster import Cluster
-from correncoder.predict.events import warn_of_strangers
 from correncoder.predict.folder import INDEX, PASSED_OVER, TABLE, ResultsFolder
+from correncoder.predict.inputs import list_inputs
 from correncoder.predict.job import Job, collecting_warnings, expand_patterns
 from correncoder.predict.outputs import DEFAULT_OUTPUTS, choose_outputs, read_summary
 from correncoder.predict.parallel import run_all
@@ -131,19 +132,17 @@ def predict_many(
     settings.check(needs_volume="bids" in outputs)
     if jobs is not None and jobs < 1:
         raise ConfigError(f"--jobs must be at least 1, got {jobs}.")
-    paths, passed_over = _list_files(sources, settings)
-    if settings.events and len(paths) > 1:
-        warn_of_strangers(settings.events, paths)
-    if len(paths) > 1 and settings.accel and Path(settings.accel).is_file():
-        raise ConfigError("An accelerometer file belongs to one recording: run them one by one.")
     if out is None:
         if cluster is not None:
             raise ConfigError("Cluster jobs need a folder for their results: add --out DIR.")
-        tasks = [Job(path, settings, outputs, None, None) for path in paths]
-        summaries = _run(tasks, force, partial(run_all, jobs=jobs), progress, None)
+        with TemporaryDirectory() as scratch:
+            paths, passed_over = list_inputs(sources, settings, Path(scratch))
+            tasks = [Job(path, settings, outputs, None, None) for path in paths]
+            summaries = _run(tasks, force, partial(run_all, jobs=jobs), progress, None)
         return summaries, summaries, passed_over
 
     check_folder(out)
+    paths, passed_over = list_inputs(sources, settings, out)
     check_targets([out / TABLE, out / INDEX, out / PASSED_OVER], [*paths, settings.events or out])
     results = ResultsFolder(out)
     names = results.assign(paths, settings)
@@ -156,7 +155,7 @@ def predict_many(
     launch = partial(cluster.run_all, logs=results.state / "jobs") if cluster else run_all
     if "report" in outputs:
         results.share_script()
-    if any(Path(source).is_dir() for source in sources):
+    if passed_over or any(Path(source).is_dir() for source in sources):
         results.list_passed_over(passed_over)
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # the last one warns
         results.write_overview()
@@ -166,36 +165,6 @@ def predict_many(
         results.clear_partials()
         rows = results.write_overview()
     return summaries, rows, passed_over
-
-
-def _list_files(sources: Sequence[str], settings: Settings) -> tuple[list[str], dict[Path, str]]:
-    """The files named and the recordings in the folders named, each once; and what is left."""
-    paths: dict[str, str] = {}
-    passed_over: dict[Path, str] = {}
-    for source in sources:
-        if source == "-":
-            raise ConfigError("Standard input (-) can't be read beside other files: give it alone.")
-        found = [Path(source)]
-        if Path(source).is_dir():
-            found, reasons = search(Path(source), settings.channel, settings.fs)
-            passed_over |= reasons
-            if not found:
-                why = "".join(f" {path}: {text}." for path, text in list(reasons.items())[:3])
-                raise FileError(
-                    f"There is no recording among {count(len(reasons), 'file')} in {source}: "
-                    f"check it, or name the files.{why}"
-                )
-        for path in found:
-            name = source if path == Path(source) else str(path)
-            first = paths.setdefault(os.path.realpath(path), name)
-            if located(first) != located(path):
-                passed_over[path] = f"the same file as {first}"
-    if settings.events and len(paths) > 1 and paths.pop(os.path.realpath(settings.events), None):
-        passed_over[Path(settings.events)] = "the table of events"
-    taken = {located(path) for path in paths.values()}
-    return list(paths.values()), {
-        p: why for p, why in passed_over.items() if located(p) not in taken
-    }
 
 
 def _run(

@@ -8,6 +8,9 @@ from pathlib import Path
 
 from correncoder.predict.outputs import FILES
 
+UNPACKED = str(Path(".correncoder", "unpacked"))
+"""Where archives are unpacked, each under its own absolute path."""
+
 _LONGEST_NAME = 200  # bytes; file systems allow 255
 
 
@@ -23,7 +26,7 @@ def folder_names(
     extension unless that is all that tells two files apart. A `known` path keeps its name. In
     place of a name that is `taken`, one with the next folder above is tried, and then numbers.
     """
-    parts = [Path(path).parts[1:] for path in paths]
+    parts = [Path(path.rpartition(UNPACKED)[2]).parts[1:] for path in paths]
     levels = zip(*(part[:-1] for part in parts), strict=False)
     shared = len(list(takewhile(lambda level: len(set(level)) == 1, levels)))
     full = ["_".join(part[shared:]) for part in parts]

@@ -410,3 +410,18 @@ def test_the_reports_share_one_script():
     script.write_text("")
     run("a.csv", outputs="default")
     assert script.stat().st_size > 1e6
+
+
+def test_an_archive_is_the_folder_that_it_holds(analysed):
+    write("study/a.csv", 10), write("study/b.csv", 20), write("in/one/c.csv", 15)
+    Path("papers").mkdir()
+    Path("papers/a.pdf").write_text("%PDF")
+    for name, folder in {"study": "study", "papers": "papers", "one": "in/one"}.items():
+        shutil.make_archive(f"in/{name}", "zip", folder)
+    assert rates(run("in")) == {"one_c": 15, "study.zip_a": 10, "study.zip_b": 20}
+    assert pd.read_csv("out/passed_over.csv")["file"].tolist() == ["in/one.zip", "in/papers.zip"]
+    write("study/b.csv", 12)
+    shutil.make_archive("in/study", "zip", "study")
+    assert main(["predict", "in/study.zip", *FLAGS, "--jobs", "1"]) == 0
+    assert rates(pd.read_csv("out/summary.csv"))["study.zip_b"] == 12 and len(analysed) == 4
+    assert run("in/study.zip", None)["median_rate_bpm"].round().tolist() == [10, 12]
