@@ -54,7 +54,8 @@ class Group:
         pairs = pd.DataFrame({"estimate": self.estimate, "reference": self.reference})
         means = pairs.groupby(self.subject).mean()
         means = means if among is None else means[means.index.isin(among)]
-        return Group(self.name, *means.to_numpy().T, self.missing, means.index.to_numpy())
+        estimate, reference = means.to_numpy().T
+        return Group(self.name, estimate, reference, self.missing, means.index.to_numpy())
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,6 +174,15 @@ def _check(
                 f"The column {subject!r} is empty in {nameless:,} of {len(table):,} rows: "
                 "name the subject in every row."
             )
+        written = pd.Series(table[subject].unique()).astype(str)
+        alike = written[written.str.normalize("NFKC").str.casefold().str.strip(". ").duplicated()]
+        if len(alike):
+            warnings.warn(
+                f"The subject {alike.iloc[0]!r} differs from another only in how it is typed, and "
+                "counts as another person: write each name in one way.",
+                InputWarning,
+                stacklevel=3,
+            )
     elif {"start_s", "end_s"} <= set(table.columns):
         start_s, end_s = (pd.to_numeric(table[c], errors="coerce") for c in ("start_s", "end_s"))
         if ((start_s > start_s.shift()) & (start_s < end_s.shift() - 1e-6)).any():
@@ -235,7 +245,8 @@ def _effect(levels: list[Group], parametric: bool, paired: bool) -> Row:
     if paired:
         is_testable = len(samples[0]) > 1 and np.ptp(samples, axis=0).any()
     else:
-        is_testable = np.ptp(np.concatenate(samples)) > 0
+        has_repeats = levels[0].subject is None or max(map(len, samples)) > 1
+        is_testable = has_repeats and np.ptp(np.concatenate(samples)) > 0
     statistic, p = test(*samples) if is_testable else (np.nan, np.nan)
     return {"test": name, "statistic": statistic, "p": p}
 

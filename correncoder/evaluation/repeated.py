@@ -25,7 +25,7 @@ def repeated_agreement(estimate: Array, reference: Array, subject: Array) -> dic
         errors = np.sqrt((people - 1) * without.var(axis=0))
     if people < 3:  # one person left alone says nothing of the spread between people
         errors[1:] = np.nan
-    row = {}
+    row: dict[str, float] = {}
     names = ("bias", "lower_limit", "upper_limit")
     for name, value, error in zip(names, (bias, lower, upper), errors, strict=False):
         reach = stats.t.ppf(0.975, people - 1) * error

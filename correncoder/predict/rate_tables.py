@@ -48,7 +48,7 @@ def _windows(path: Path, entry: Summary) -> pd.DataFrame:
         for start_s, end_s in row["spans_s"]:
             inside |= (table["start_s"] >= start_s - 1e-6) & (table["end_s"] <= end_s + 1e-6)
         period[inside] += f" + {row['period']}"
-    source = (entry.get("source") or {}).get("path", entry["file"])
+    source = (entry.get("source") or {}).get("path") or entry["file"]
     return table.assign(
         period=[labels.removeprefix(" + ") or "no period" for labels in period],
         subject=person(entry),

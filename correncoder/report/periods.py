@@ -48,8 +48,9 @@ def compare_conditions(entries: Sequence[Summary]) -> dict[str, Any] | None:
             rated[name, row["period"]].append((row["median_rate_bpm"], row["reliable_s"]))
 
     def rate_bpm(name: str, label: str) -> float | None:
-        rates, reliable_s = np.reshape(rated[name, label], (-1, 2)).T
-        return float(np.average(rates, weights=reliable_s)) if reliable_s.any() else None
+        reliable_s = sum(time_s for _, time_s in rated[name, label])
+        total = sum(rate * time_s for rate, time_s in rated[name, label])
+        return float(total / reliable_s) if reliable_s else None
 
     people = {name: [rate_bpm(name, label) for label in labels] for name in dict(periods)}
     rates = np.array(list(people.values()), dtype=float)

@@ -261,7 +261,7 @@ def _list_gaps(summary: Summary) -> str:
 def describe_many(summaries: Sequence[Summary]) -> str:
     """One line a recording, within 100 columns. The names are shortened only as a last resort."""
     rows = [_cells(summary) for summary in summaries]
-    header = list(max(rows, key=len, default={}))
+    header = max([["file"], *map(list, rows)], key=len)
     header = [name for name in header if any(row.get(name) for row in rows)]
 
     def table() -> str:

@@ -39,7 +39,7 @@ def measure_record(record: Record, weights: Any = None) -> dict[str, Any]:
     found = estimate(record.ppg, record.fs, "robust", weights=weights)
     belt = compare(record.breathing, record.breathing_fs, "volume", found).breaths
     ours = found.breaths[found.reliable_breaths]
-    row = {"record": record.name, "patient": record.patient}
+    row: dict[str, Any] = {"record": record.name, "patient": record.patient}
     for prefix, breaths in (("", ours), ("belt_", belt)):
         figures = {"breaths": len(breaths)} | variability(breaths.start_s, breaths.end_s)
         row |= {prefix + name: value for name, value in figures.items()}

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from correncoder.errors import ConfigError
+from correncoder.errors import ConfigError, InputWarning
 from correncoder.evaluation.agreement import agreement
 from correncoder.evaluation.repeated import repeated_agreement
 
@@ -101,3 +101,9 @@ def test_one_person_gives_limits_but_no_interval_and_a_nameless_row_is_refused()
     )
     with pytest.raises(ConfigError, match="empty in 1 of 60 rows"):
         agreement(table.assign(person=table["person"].shift()), subject="person")
+
+
+def test_one_name_typed_in_two_ways_gets_a_warning():
+    table = study(people=3).replace({"person": {0: "ann", 1: "bob", 2: "Ann."}})
+    with pytest.warns(InputWarning, match="'Ann.' differs from another"):
+        agreement(table, subject="person")
