@@ -47,6 +47,8 @@ def measure(results: Path, runs: Path) -> None:
         page = browser.new_page()
         page.goto(Path(folder, "report.html").as_uri())
         page.wait_for_selector("body[data-drawn]")
+        for button in ("#closer", "#later", "#closer"):  # near enough to see single breaths
+            page.click(button)
         bottom = page.locator("#agreement").bounding_box()["y"]
         clip = {"x": 0, "y": 0, "width": page.viewport_size["width"], "height": bottom}
         with atomic_path(figure_path(results, "report")) as partial:
