@@ -1,2 +1,2 @@
 name: all
-datasets: [capnobase, bidmc, marsh, ds000210, mimic_perform, challenge2015]
+datasets: [capnobase, bidmc, marsh, ds000210, mimic_perform, challenge2015, affectiveroad, fatigueset]

@@ -8,6 +8,7 @@ output_dir: runs/robust_design
 split:
   folds: design
   design: [
+    affectiveroad/BK, affectiveroad/NM, fatigueset/P02, fatigueset/P05, fatigueset/P09,
     bidmc/s01241, bidmc/s01795, bidmc/s01840, bidmc/s01995, bidmc/s03516, bidmc/s09483,
     bidmc/s19981, bidmc/s20471, bidmc/s26868, bidmc/s29866, bidmc/s31400,
     capnobase/0028, capnobase/0029, capnobase/0031, capnobase/0035, capnobase/0122,

@@ -2,8 +2,10 @@
 # Our network for any sensor. docs/robust.md explains it.
 model:
   name: robust
+  generation: 2  # 1 is the network of version 0.2
   width: 32
-  dilations: [1, 2, 4, 8, 1, 2, 4, 8]
+  dilations: [1, 2, 4, 6, 1, 2, 3, 5]
+  memory: 64  # units of the LSTM; 0 leaves out all memory
   head_width: 16
   harmonics: [0.5, 1, 2, 3]
   count: true
@@ -14,6 +16,8 @@ model:
 
 crops:
   batches: 100  # in an epoch
+  length_s: 128
+  rate_only: 0.3  # share of the unchanged real crops that come from sets with no waveform
   stretch: 0.35  # the largest change of speed
   slow_waves: true  # blood-pressure waves beside faster breathing
   as_recorded: 0.3  # share of the crops that are spared the next three
@@ -32,13 +36,13 @@ optimizer:
   weight_decay: 0.05
   schedule: one_cycle
   clip_norm: 2.0
-  muon: true  # for the residual layers; the rest uses AdamW
+  muon: true  # for the hidden layers; the rest uses AdamW
 
 split:
   validation: 0.1
 
 data:
-  batch_size: 32
+  batch_size: 12
 
 trainer:
   max_epochs: 60

@@ -12,11 +12,12 @@ class Method:
     Attributes:
         module: The module of this package that holds the method's `run`.
         summary: One line for the command's help.
-        context_s: How far outside a window the method looks, each way.
+        context_s: How far outside a window the method looks, each way, unless its model says.
         window_s: The default window.
         step_s: The default time between windows.
         weights: For a learned method, its shipped file in `checkpoints/`.
         needs_accel: It takes an accelerometer and every PPG channel, and so can't be streamed.
+        each_channel: It rates each of several PPG channels, and the most confident one serves.
     """
 
     module: str
@@ -26,12 +27,15 @@ class Method:
     step_s: float = 1.0
     weights: str | None = None
     needs_accel: bool = False
+    each_channel: bool = False
 
 
 DEFAULT_METHOD = "robust"
 
 METHODS = {
-    "robust": Method("robust", "our network, for any sensor", 22, weights="robust.onnx"),
+    "robust": Method(
+        "robust", "our network, for any sensor", 22, weights="robust.onnx", each_channel=True
+    ),
     "correncoder": Method(
         "corr_encoder", "the corr-encoder (Davies and Mandic)", 10, weights="correncoder.onnx"
     ),

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
 from importlib import import_module
 from typing import Any
 
@@ -20,30 +21,28 @@ from correncoder.errors import ConfigError
 from correncoder.files import bundled
 from correncoder.methods import get_method
 from correncoder.methods.base import Output, Signal
+from correncoder.methods.channels import best_windows, blend
 from correncoder.methods.checks import check_fs, check_number
+from correncoder.methods.reliability import Evidence, judge
 from correncoder.recording import Array
 from correncoder.results import Estimate
 
 WINDOW_RANGE_S = (10.0, 600.0)
 
-GAP_REASON = "gap in the signal"
-PART_GAP_REASON = "partly in a gap"
-NO_PULSE_REASON = "no pulse"
-SPIKES_REASON = "electrical spikes"
-LOW_CONFIDENCE_REASON = "low confidence"
-
 # Pieces start on this grid, on which every frame, stride and hop of every step also starts.
 _GRID_S = 4
-_PIECE_S = 1800.0  # bounds the working memory; the margins add about 3% to the work
-_RELIABLE_GAP_SHARE = 0.15
-_SPIKES_BPM = 6.0  # what is left of more frequent ones can pass for breathing
+_PIECE_S = 1200.0  # bounds the working memory; the margins add about 6% to the work
 
 
 class Analyser:
     """Turns samples into estimates, and remembers how far it has come.
 
     Each call of `advance` runs the method on the new windows and enough of the signal around
-    them, so the result does not depend on how the signal was cut.
+    them, and hands its state on, so the result does not depend on how the signal was cut.
+
+    Attributes:
+        look_ahead_s: How much signal after a window the method reads.
+        slack_s: The far end of that, which hardly counts.
     """
 
     def __init__(
@@ -74,6 +73,10 @@ class Analyser:
             self._options["model"] = module.load(weights) if is_file else weights
         elif weights is not None:
             raise ConfigError(f"The method {method} learns nothing: leave the weights out.")
+        model, context_s = self._options.get("model"), self.method.context_s
+        self.look_ahead_s: float = getattr(model, "look_ahead_s", context_s)
+        self.slack_s: float = getattr(model, "slack_s", 0.0)
+        self._look_back_s: int = getattr(model, "look_back_s", math.ceil(context_s))
         self._run: Callable[..., Output] = module.run
         self._crop = not context and "context" not in parameters
         if "context" in parameters:
@@ -84,6 +87,7 @@ class Analyser:
         """Go back to the start of a signal."""
         self.windows_done = 0
         self._done_s = self._breaths_done_s = 0.0
+        self._states: dict[int, Array | None] = {}  # of each channel
 
     def windows_in(self, duration_s: float) -> int:
         """How many windows end within the first `duration_s`."""
@@ -91,8 +95,12 @@ class Analyser:
 
     @property
     def _origin_s(self) -> int:
-        for_windows = self.windows_done * self.step_s - self.method.context_s
-        for_breaths = self._done_s - max(LONGEST_BREATH_S + 2 * LEVEL_S, self.method.context_s)
+        return self._origin_for(self.windows_done, self._done_s)
+
+    def _origin_for(self, windows_done: int, done_s: float) -> int:
+        """Where the piece starts that follows so many windows and so much waveform."""
+        for_windows = windows_done * self.step_s - self._look_back_s
+        for_breaths = done_s - max(LONGEST_BREATH_S + 2 * LEVEL_S, self._look_back_s)
         return max(0, math.floor(min(for_windows, for_breaths) / _GRID_S) * _GRID_S)
 
     @property
@@ -125,20 +133,36 @@ class Analyser:
         origin_s, first = self._origin_s, self.first_needed
         start_s = np.arange(self.windows_done, stop) * self.step_s
         until_s = (offset + len(ppg)) / self.fs if final else start_s[-1] + self.window_s
-        last = math.ceil((until_s + self.method.context_s) * self.fs)
+        last = math.ceil((until_s + self.look_ahead_s) * self.fs)
         piece = slice(first - offset, last - offset)
         lead_s = first / self.fs - origin_s
-        signal, gap, spikes_s = self._prepare(
-            ppg[piece], None if accel is None else accel[piece], lead_s if lead_s > 1e-6 else 0.0
-        )
+        lead_s = lead_s if lead_s > 1e-6 else 0.0
         windows = Windows(start_s - origin_s, self.window_s)
-        output = self._run(signal, windows, **self._options)
-        if self._crop:
-            output = self._rerun_cropped(signal, windows, output)
+        state_s = self._look_back_s if origin_s else 0
+        next_origin_s = self._origin_for(stop, until_s)
+        handover = state_s, next_origin_s + self._look_back_s - origin_s if next_origin_s else 0
+        accel = None if accel is None else np.apply_along_axis(fill_missing, 0, accel[piece])
+
+        closed = [repair(channel, self.fs, lead_s) for channel in ppg[piece].T]
+        channels = None
+        if len(closed) > 1 and not self.method.each_channel:
+            closed, channels = closed[:1], np.column_stack([each[0] for each in closed])
+        outputs, verdicts = [], []
+        for index, (values, gap, spikes_s) in enumerate(closed):
+            gaps_s, state = lead_s + runs(gap) / self.fs, self._states.get(index)
+            signal = Signal(values, self.fs, lead_s, channels, accel, gaps_s, state, *handover)
+            output = self._run(signal, windows, **self._options)
+            self._states[index] = output.next_state
+            if self._crop:
+                output = self._rerun_cropped(signal, windows, output)
+            outputs.append(output)
+            verdicts.append(self._judge(output, signal, windows, gap, spikes_s))
+        gaps = [gap for _, gap, _ in closed]
+        output = blend(outputs, gaps, self.fs)
         estimate = Estimate(
             start_s=start_s,
-            **self._judge(output, signal, windows, gap, spikes_s),
-            **self._timeline(output, gap, first, origin_s, until_s, final),
+            **best_windows(verdicts),
+            **self._timeline(output, reduce(np.logical_and, gaps), first, origin_s, until_s, final),
             waveform_fs=output.waveform_fs,
             waveform_kind=output.waveform_kind,
             window_s=self.window_s,
@@ -146,16 +170,6 @@ class Analyser:
         )
         self.windows_done, self._done_s = stop, until_s
         return estimate
-
-    def _prepare(
-        self, ppg: Array, accel: Array | None, start_s: float
-    ) -> tuple[Signal, Array, Array]:
-        closed = [repair(channel, self.fs, start_s) for channel in ppg.T]
-        channels = np.column_stack([each[0] for each in closed]) if len(closed) > 1 else None
-        if accel is not None:
-            accel = np.column_stack([fill_missing(axis) for axis in accel.T])
-        values, gap, spikes_s = closed[0]
-        return Signal(values, self.fs, start_s, channels, accel), gap, spikes_s
 
     def _rerun_cropped(self, signal: Signal, windows: Windows, whole: Output) -> Output:
         """Rate each window from its own samples alone."""
@@ -180,32 +194,13 @@ class Analyser:
     def _judge(
         self, output: Output, signal: Signal, windows: Windows, gap: Array, spikes_s: Array
     ) -> dict[str, Any]:
-        """Overrule the method where a window lies in a gap, or holds spikes or no pulse."""
+        """Gather what the signal says of each window, and apply the rule of reliability."""
         gap_share = windows.mean(gap, self.fs) if gap.any() else np.zeros(len(windows))
         rhythm = find_rhythm(signal.at(QUALITY_FS), windows, np.maximum(1 - gap_share, 0.5))
-        in_gap = gap_share > 0.5
-        has_pulse = rhythm.has_pulse & ~in_gap
-        usable = has_pulse & np.isfinite(output.rate_bpm)
         spikes = spikes_s.searchsorted(windows.end_s) - spikes_s.searchsorted(windows.start_s)
-        is_spiky = spikes >= max(2, _SPIKES_BPM * self.window_s / 60)
-        reliable = usable & output.reliable & ~is_spiky & (gap_share <= _RELIABLE_GAP_SHARE)
-        reliable &= ~(rhythm.is_irregular & (output.confidence < output.irregular_from))
-        reason = np.full(len(windows), LOW_CONFIDENCE_REASON, dtype=object)
-        if output.reason is not None:
-            reason = np.where(output.reason != "", output.reason, reason)
-        reason[is_spiky] = SPIKES_REASON
-        reason[gap_share > _RELIABLE_GAP_SHARE] = PART_GAP_REASON
-        reason[~has_pulse] = NO_PULSE_REASON
-        reason[in_gap] = GAP_REASON
-        reason[reliable] = ""
-        return {
-            "rate_bpm": np.where(usable, output.rate_bpm, np.nan).astype(np.float64),
-            "confidence": np.where(usable, output.confidence, 0.0).astype(np.float64),
-            "reliable": reliable,
-            "reason": reason,
-            "pulse_bpm": np.where(has_pulse, rhythm.pulse_bpm, np.nan),
-            "irregular_pulse": has_pulse & rhythm.is_irregular,
-        }
+        objects = ~(output.reliable & np.isfinite(output.rate_bpm))
+        seen = Evidence(output.rate_bpm, output.confidence, objects, gap_share, spikes, *rhythm)
+        return judge(seen, output.limits, self.window_s, output.reason)
 
     def _timeline(
         self, output: Output, gap: Array, first: int, origin_s: int, until_s: float, final: bool

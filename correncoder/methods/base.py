@@ -4,8 +4,9 @@ A method is a module with a function `run(signal, windows, **options) -> Output`
 finite signal whose gaps are closed, and need not check it: `pipeline` validates the input, cuts
 long recordings into pieces, and blanks whatever falls into a gap or holds no pulse.
 
-A method must be local (an output depends only on samples within its `context_s`) and must not
-depend on the signal's gain or offset. It returns NaN, and never raises, on noise or flat input.
+A method must be local: an output depends only on the samples within its `context_s`, and on the
+state that it handed on. It must not depend on the signal's gain or offset. It returns NaN, and
+never raises, on noise or flat input.
 """
 
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from correncoder.dsp.resample import resample
+from correncoder.methods.reliability import Limits
 from correncoder.recording import Array, WaveformKind
 from correncoder.results import Breaths
 
@@ -27,6 +29,10 @@ class Signal:
         start_s: Time of the first sample on the windows' clock; less than one sample period.
         channels: Shape (n, channels): all PPG channels given, `ppg` first; None if only one.
         accel: Shape (n, axes), finite.
+        gaps_s: Start and end of each gap that was closed, shape (gaps, 2).
+        state: What the method handed on from the signal before, or None.
+        state_s: The state serves the windows that start from this time on.
+        next_state_s: The same for the state that is to be handed on.
     """
 
     ppg: Array
@@ -34,6 +40,10 @@ class Signal:
     start_s: float = 0.0
     channels: Array | None = None
     accel: Array | None = None
+    gaps_s: Array = field(default_factory=lambda: np.empty((0, 2)))
+    state: Array | None = None
+    state_s: int = 0
+    next_state_s: int = 0
     _resampled: dict[float, Array] = field(default_factory=dict, init=False, repr=False)
 
     def at(self, fs: float) -> Array:
@@ -49,8 +59,8 @@ class Output:
 
     `reason` may say, window by window, why a rate is not reliable. An empty string, or no array
     at all, stands for low confidence. `breaths` are on the waveform's clock; without them, the
-    breaths are looked for in the waveform. A window with an irregular pulse needs the confidence
-    `irregular_from` to stay reliable.
+    breaths are looked for in the waveform. A window that the method calls `reliable` must still
+    pass the rule of `reliability`, with these `limits`.
     """
 
     rate_bpm: Array
@@ -61,7 +71,8 @@ class Output:
     waveform_kind: WaveformKind
     reason: Array | None = None
     breaths: Breaths | None = None
-    irregular_from: float = 0.0
+    limits: Limits = field(default_factory=Limits)
+    next_state: Array | None = None
 
 
 def to_float32(ppg: Array) -> Array:

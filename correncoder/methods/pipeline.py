@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from correncoder.errors import SamplingRateError, SignalError
 from correncoder.methods import get_method
-from correncoder.methods.analyser import NO_PULSE_REASON, Analyser
+from correncoder.methods.analyser import Analyser
 from correncoder.methods.checks import as_columns, check_fs, check_signal, explain_missing_pulse
+from correncoder.methods.reliability import NO_PULSE_REASON
 from correncoder.methods.weights import choose_method
 from correncoder.recording import Array, Record, Recording
 from correncoder.results import Estimate
@@ -29,9 +30,9 @@ def estimate(
     """Estimate the breathing waveform and rate of a PPG.
 
     Args:
-        ppg: Shape (n,), in any units; NaN marks missing samples. For `motion`, also
-            (n, channels). Or a `Recording`, which brings its rate and its accelerometer. If it
-            is a pandas Series with an index of times, the holes in those are gaps.
+        ppg: Shape (n,), in any units; NaN marks missing samples. For `robust` and `motion`,
+            also (n, channels). Or a `Recording`, which brings its rate and its other signals. If
+            it is a pandas Series with an index of times, the holes in those are gaps.
         fs: Sampling rate in Hz. A `Recording` or an index of times needs none.
         method: A name in `correncoder.methods.METHODS`. By default `robust`, or the method
             that `weights` were trained for.
@@ -49,17 +50,25 @@ def estimate(
     method = choose_method(method, weights)
     channels, fs, axes = _signals(ppg, fs, accel, method)
     analyser = Analyser(fs, method, window_s, step_s, weights, context, options)
-    if channels.shape[1] > 1 and not analyser.method.needs_accel:
+    if channels.shape[1] > 1 and not (analyser.method.needs_accel or analyser.method.each_channel):
         raise SignalError(
             f"The method {method} takes one PPG channel, got shape {channels.shape}: "
             "pass one column."
         )
-    check_signal(channels[:, 0], analyser.fs, analyser.window_s)
+    check_signal(_first_alive(channels, analyser), analyser.fs, analyser.window_s)
     total = analyser.windows_in(len(channels) / analyser.fs)
     result = analyser.advance(channels, 0, total, True, axes)
     if np.all(np.isnan(result.rate_bpm)) and np.any(result.reason == NO_PULSE_REASON):
         explain_missing_pulse(channels[:, 0], analyser.fs)
     return result
+
+
+def _first_alive(channels: Array, analyser: Analyser) -> Array:
+    """The channel to check: a dead one does no harm while the method can take another."""
+    if analyser.method.each_channel and len(channels):
+        alive = (each for each in channels.T[:-1] if np.fmin.reduce(each) < np.fmax.reduce(each))
+        return next(alive, channels[:, -1])
+    return channels[:, 0]
 
 
 def _signals(ppg: Any, fs: Any, accel: Any, method: str) -> tuple[Array, float, Array | None]:
@@ -90,7 +99,9 @@ def _signals(ppg: Any, fs: Any, accel: Any, method: str) -> tuple[Array, float, 
 
 def signals_for(method: str | None, source: Recording | Record) -> dict[str, Any]:
     """The arguments of `estimate` that hold the signals which `method` takes."""
-    if method is None or not get_method(method).needs_accel:
-        return {"ppg": source.ppg, "fs": source.fs}
-    ppg = source.ppg if source.ppg_channels is None else source.ppg_channels
-    return {"ppg": ppg, "fs": source.fs, "accel": source.accel}
+    channels = source.ppg if source.ppg_channels is None else source.ppg_channels
+    if method is not None and get_method(method).needs_accel:
+        return {"ppg": channels, "fs": source.fs, "accel": source.accel}
+    is_named = isinstance(source, Recording) and source.channel_named
+    takes_all = method is not None and get_method(method).each_channel and not is_named
+    return {"ppg": channels if takes_all else source.ppg, "fs": source.fs}

@@ -10,16 +10,12 @@ from numpy.typing import ArrayLike
 from correncoder.errors import ConfigError, SignalError
 from correncoder.methods import get_method
 from correncoder.methods.analyser import Analyser
-from correncoder.methods.checks import as_columns, check_number
+from correncoder.methods.checks import MAX_CHANNELS, as_columns, check_number
 from correncoder.methods.weights import choose_method
 from correncoder.recording import Array
 from correncoder.results import WINDOW_COLUMNS, Breaths, Estimate
 
 _LONGEST_CHUNK = 2**18  # samples taken in at once, so that a huge push needs no huge buffer
-
-# The far end of this method's context hardly counts. So one run also serves the windows that are
-# due in the next seconds, and most pushes need none.
-_AHEAD_S = {"robust": 3.0}
 
 
 class Stream:
@@ -49,13 +45,13 @@ class Stream:
         method = choose_method(method, weights)
         if get_method(method).needs_accel:
             raise ConfigError(
-                f"The method {method} needs an accelerometer, and a stream takes one PPG "
-                "channel: choose another method, or use estimate on the recording."
+                f"The method {method} needs an accelerometer, and a stream takes only the "
+                "PPG: choose another method, or use estimate on the recording."
             )
         context = options.pop("context", True)
         self._analyser = Analyser(fs, method, window_s, step_s, weights, context, options)
-        whole_s = self._analyser.method.context_s
-        delay_s = whole_s if delay_s is None else delay_s
+        delay_s = self._analyser.look_ahead_s if delay_s is None else delay_s
+        whole_s = max(self._analyser.look_ahead_s, self._analyser.method.context_s)
         self._delay_s = check_number(f"delay_s (--delay) of {method}", delay_s, 0, whole_s, "s")
         # A dry run refuses a bad option now rather than a minute into the signal, and tells
         # what kind of waveform an empty estimate should state.
@@ -93,12 +89,9 @@ class Stream:
 
         Args:
             samples: A number or any amount of them. Push NaN for each sample that was lost.
+                `robust` also takes several channels, as (samples, channels).
         """
-        chunk = as_columns("samples", samples)
-        if chunk.shape[1] != 1:
-            raise SignalError(
-                f"A stream takes one PPG channel, got shape {np.shape(samples)}: push one column."
-            )
+        chunk = self._as_chunk(samples)
         parts = []
         for first in range(0, len(chunk), _LONGEST_CHUNK):
             self._append(chunk[first : first + _LONGEST_CHUNK])
@@ -121,11 +114,29 @@ class Stream:
     def _duration_s(self) -> float:
         return (self._offset + self._filled) / self.fs
 
+    def _as_chunk(self, samples: ArrayLike) -> Array:
+        """The first samples settle how many channels there are."""
+        chunk, known = as_columns("samples", samples), self._buffer.shape[1]
+        is_open = self._analyser.method.each_channel and not self._filled
+        # A few samples of many channels are wider than they are long.
+        if np.ndim(samples) == 2:
+            width = np.shape(samples)[1]
+            if width != chunk.shape[1] and (width <= MAX_CHANNELS if is_open else width == known):
+                chunk = chunk.T
+        if len(chunk) and is_open:
+            self._buffer = np.empty((0, chunk.shape[1]))
+        elif chunk.size and chunk.shape[1] != known:
+            raise SignalError(
+                f"This stream takes {'one PPG channel' if known == 1 else f'{known} PPG channels'}"
+                f", got shape {np.shape(samples)}: push samples of shape (n, {known})."
+            )
+        return chunk
+
     def _append(self, chunk: Array) -> None:
         if self._filled + len(chunk) > len(self._buffer):
             kept = self._buffer[self._analyser.first_needed - self._offset : self._filled]
             # Half as much again, so that single samples rarely cost a copy.
-            buffer = np.empty((3 * (len(kept) + len(chunk)) // 2, 1))
+            buffer = np.empty((3 * (len(kept) + len(chunk)) // 2, chunk.shape[1]))
             buffer[: len(kept)] = kept
             self._offset += self._filled - len(kept)
             self._buffer, self._filled = buffer, len(kept)
@@ -135,13 +146,13 @@ class Stream:
     def _release(self, due: int) -> Estimate:
         """The windows before number `due` that have not been returned."""
         analyser = self._analyser
-        if self._delay_s < analyser.method.context_s:
+        if self._delay_s < analyser.look_ahead_s:
             # Each window sees just the signal that it would if the samples came one by one.
             for window in range(analyser.windows_done, due):
                 self._advance(window + 1, window * analyser.step_s + self.window_s + self._delay_s)
         elif due > analyser.windows_done:
-            ahead_s = _AHEAD_S.get(analyser.name, 0.0)
-            stop = analyser.windows_in(self._duration_s - self._delay_s + ahead_s)
+            # One run also serves the windows of the next seconds, so most pushes need none.
+            stop = analyser.windows_in(self._duration_s - self._delay_s + analyser.slack_s)
             self._advance(stop, self._duration_s)
         found, rest = Estimate.concatenate(self._held).split(due - self._returned)
         self._returned, self._held = due, [rest] if len(rest) else []

@@ -17,8 +17,8 @@ from correncoder.recording import Array
 FORMAT_VERSION = 1
 """What a model file states, unless it holds something that only a later version describes."""
 
-NEWEST_VERSION = 2
-"""Of exported files and checkpoints. 2 adds custom networks, and more to `robust`."""
+NEWEST_VERSION = 3
+"""Of exported files and checkpoints. 2 adds custom networks, and 3 `robust` with a state."""
 
 METADATA_KEY = "correncoder"
 

@@ -14,11 +14,12 @@ from correncoder.files import atomic_path, bundled
 from correncoder.methods.weights import check_version
 from correncoder.models.corr_encoder import CorrEncoder
 from correncoder.models.custom import CustomNet
+from correncoder.models.earlier.robust_net import RobustNet
+from correncoder.models.memory_net import MemoryNet
 from correncoder.models.network import Network, as_list
-from correncoder.models.robust_net import RobustNet
 from correncoder.recording import Array, WaveformKind
 
-NETWORKS: dict[str, type[Network]] = {"correncoder": CorrEncoder, "robust": RobustNet}
+NETWORKS: dict[str, type[Network]] = {"correncoder": CorrEncoder, "robust": MemoryNet}
 """Our own networks, each of which has a shipped checkpoint."""
 
 
@@ -31,6 +32,13 @@ def build_network(name: str, **arguments: Any) -> Network:
     classes = NETWORKS | {CustomNet.name: CustomNet}
     if name not in classes:
         raise ConfigError(f"model.name must be one of {', '.join(classes)}, got {name!r}.")
+    if name == "robust":
+        generation = arguments.pop("generation", 1)  # the files of the first don't name it
+        if generation not in (1, 2):
+            raise ConfigError(f"model.generation must be 1 or 2, got {generation!r}.")
+        if generation == 1:
+            classes[name] = RobustNet
+            arguments.pop("memory", None)
     try:
         return classes[name](**arguments)
     except TypeError as error:
@@ -74,6 +82,7 @@ class Checkpoint:
             "preprocessing": self.network.preprocessing,
             "waveform_kind": self.waveform_kind,
             "training_subjects": sorted(self.training_subjects),
+            **self.network.declared,
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:

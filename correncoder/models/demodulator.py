@@ -5,7 +5,7 @@ the pulse. The height and frequency of those harmonics are the modulations that 
 get by finding beats; here they come from filters alone, so they export as standard operators.
 """
 
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -16,159 +16,159 @@ from correncoder.dsp.segments import NETWORK_FS
 from correncoder.methods.robust import FRAME
 from correncoder.recording import Array
 
-MODULATIONS = 5
-"""Baseline, pulse height, pulse frequency, and the second harmonic's height and frequency."""
-
-_TAPS = 128
-_BAND_HZ = (
-    np.arange(2, 28) * NETWORK_FS / _TAPS
-)  # the two lowest bins always belong to the baseline
+_TAPS = 13 * FRAME
+_BAND_HZ = np.arange(2, 28) * NETWORK_FS / _TAPS  # the two lowest bins belong to the baseline
 _HEART_HZ = np.geomspace(0.6, 3.6, 40)
-_TRACK_FRAMES = 19  # 5 s
-_LEVEL_FRAMES = 15  # applied twice: a triangle of 7.7 s
-_DEPTH_FRAMES = 43  # 11 s, which holds a slow breath
 _FLOORS = (0.01, 0.004, 0.002, 0.008, 0.004)  # weaker modulation than this is not amplified
 _TINY = 1e-12
-_BINS = len(_BAND_HZ)
-_LANES = 16
+
+
+class Features(NamedTuple):
+    """Each has shape (batch, rows, frames).
+
+    The five modulations are the baseline, the pulse's height and frequency, and the second
+    harmonic's height and frequency against the first's.
+
+    Attributes:
+        modulations: The five, each divided by its size over 8 s.
+        strengths: The logarithms of those sizes.
+        depths: The five divided by their size over 16 s, which shows slow breaths and pauses.
+        upright_baseline: The baseline, with the sign that makes the pulses point up.
+        wide_baseline: All below 0.7 times the heart rate, which shows very fast breathing.
+        heart_rate: Its logarithm, which is 0 at 84 beats/min.
+        clarity: How well that rate fits the signal.
+    """
+
+    modulations: Tensor
+    strengths: Tensor
+    depths: Tensor
+    upright_baseline: Tensor
+    wide_baseline: Tensor
+    heart_rate: Tensor
+    clarity: Tensor
+
+
+FEATURE_ROWS = 19
+
+
+class RunningMean(nn.Module):
+    """Centred means over each of `spans` frames in turn; near the ends, over those that exist."""
+
+    def __init__(self, *spans: int) -> None:
+        super().__init__()
+        kernel = np.ones(1)
+        for span in spans:
+            kernel = np.convolve(kernel, np.ones(span))
+        self.kernel = _constant(kernel[None, None, None])
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self._sum(x) / self._sum(torch.ones_like(x[:1, :1]))
+
+    def _sum(self, x: Tensor) -> Tensor:
+        rows, reach = int(x.shape[1]), int(self.kernel.shape[3]) // 2
+        image = x[:, :, None].contiguous(memory_format=torch.channels_last)  # six times as fast
+        kernels = self.kernel.repeat(rows, 1, 1, 1)
+        sums = functional.conv2d(image, kernels, padding=(0, reach), groups=rows)
+        return sums.squeeze(2).contiguous()
 
 
 class Demodulator(nn.Module):
-    """Has no parameters. An output depends on the samples within 13 s of it, nearly alone.
+    """Has no parameters. An output depends on the samples within 13 s of it, nearly alone."""
 
-    Signals have shape (batch, channels, frames). Sums over channels are written as matrix
-    products, which run several times as fast in ONNX Runtime.
-
-    Args:
-        depth: Also give the modulations against their size over a longer time, which shows a
-            deep breath, a slow one and a pause for what they are.
-    """
-
-    def __init__(self, depth: bool = False) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self.depth = depth
-        self.features = (2 + depth) * MODULATIONS + 3
-
-        def constant(values: Array) -> nn.Buffer:
-            return nn.Buffer(torch.tensor(values, dtype=torch.float32), persistent=False)
-
         bank, slow = _filters()
-        low_pass = np.sinc(np.arange(-7.5, 8) * 13 / NETWORK_FS) * np.kaiser(16, 4)
-        # The low-pass at four phases of a frame rides along in the bank's convolution.
-        phases = [np.pad(low_pass, (53 + 2 * phase, 59 - 2 * phase)) for phase in range(4)]
-        self.bank = constant(_by_frame(np.vstack([bank, phases])))
-        self.slow = constant(_by_frame(slow[None]).swapaxes(0, 1))
-        self.templates, self.masks = constant(_templates()), constant(_masks())
-        self.band_hz = constant(_BAND_HZ[:, None])
-        self.over_bins = constant(np.array([np.ones(len(_BAND_HZ)), _BAND_HZ]))
-        self.over_rates = constant(np.array([np.ones(len(_HEART_HZ)), _HEART_HZ]))
-        self.floors = constant(np.array(_FLOORS)[:, None])
+        low_pass = np.sinc(np.arange(-7, 8) * 13 / NETWORK_FS) * np.kaiser(15, 4)
+        self.bank, self.slow = _constant(_by_frame(bank)), _constant(_by_frame(slow[None]))
+        # One filter for each sample of a frame.
+        self.low_pass = _constant(_by_frame([np.pad(low_pass, (3 + i, 12 - i)) for i in range(10)]))
+        self.templates, self.masks = _constant(_templates()), _constant(_masks())
+        self.band_hz, self.heart_hz = _constant(_BAND_HZ[:, None]), _constant(_HEART_HZ[None])
+        self.floors = _constant(np.array(_FLOORS)[:, None])
+        self.over_5_s, self.over_8_s = RunningMean(15), RunningMean(12, 12)
+        self.over_16_s = RunningMean(34, 12)
 
-    def forward(self, ppg: Tensor) -> tuple[Tensor, Tensor]:
-        """(batch, 8 × frames) to the pulse, (batch, 1, 4 × frames), and the features.
-
-        The features have shape (batch, features, frames), and begin with the modulations.
-        """
+    def forward(self, ppg: Tensor) -> tuple[Tensor, Features]:
+        """(batch, 10 × frames) to the pulse's slope, (batch, 10, frames), and the features."""
         # Every filter works on differences: an offset then costs no precision, and zero padding
         # holds the end values.
         steps = ppg - torch.cat([ppg[:, :1], ppg[:, :-1]], 1)
-        steps = steps / (steps.abs().amax(-1, keepdim=True) + 1e-30)
-        steps = steps.unflatten(1, (-1, FRAME)).transpose(1, 2)  # (batch, 8, frames)
-        real, imaginary, slope = _at_frames(steps, self.bank).split([_BINS, _BINS, 4], 1)
-        pulse, polarity = self._pulse(slope)
-        heart, heart_hz, salience = self._track(real * real + imaginary * imaginary)
-        below_pulse = self.over_bins[:1] @ (self.masks[0] @ heart * real)
-        baseline = _at_frames(steps, self.slow, groups=FRAME).sum(1, keepdim=True) + below_pulse
+        steps = steps / (steps.abs().amax(1, keepdim=True) + 1e-30)
+        steps = steps.reshape(ppg.shape[0], -1, FRAME).transpose(1, 2)  # (batch, 10, frames)
+        slope, polarity = self._upright(_filter(steps, self.low_pass))
+        real, imaginary = _filter(steps, self.bank).split(len(_BAND_HZ), 1)  # (batch, bins, frames)
+        heart, clarity = self._track(real * real + imaginary * imaginary)
+        heart_hz = self.heart_hz @ heart
+        below, wide, first, second = (self.masks @ heart).split(len(_BAND_HZ), 1)  # of each bin
 
-        energy, turning = [], []
-        for harmonic in (1, 2):
-            gain = self.masks[harmonic] @ heart
-            x, x_hz = (self.over_bins @ (gain * real)).split(1, 1)  # an analytic signal
-            y, y_hz = (self.over_bins @ (gain * imaginary)).split(1, 1)
-            energy.append(x * x + y * y)
-            turning.append((x * x_hz + y * y_hz) / harmonic)
-        usual = self._mean(energy[0] + energy[1], _TRACK_FRAMES) + _TINY
+        energy, turning = self._harmonic(first * real, first * imaginary)
+        energy_2, turning_2 = self._harmonic(second * real, second * imaginary)
+        energy, turning = torch.cat([energy, energy_2], 1), torch.cat([turning, turning_2 / 2], 1)
+        usual = self.over_5_s(_total(energy)) + _TINY
         ballast = 0.01 * usual  # keeps a vanishing harmonic from giving wild values
+        height = 0.5 * (energy + ballast).log()  # (batch, 2 harmonics, frames)
+        frequency = ((turning + ballast * heart_hz) / (energy + ballast)).clamp(0.3, 5.0).log()
+        of_first, of_second = torch.stack([height, frequency], 1).unbind(2)
+        swings = torch.cat([of_first, of_second - of_first], 1)
 
-        def logs(index: int) -> Tensor:
-            """Of a harmonic's height and frequency."""
-            steadied = energy[index] + ballast
-            frequency = (turning[index] + ballast * heart_hz) / steadied
-            return torch.cat([0.5 * steadied.log(), frequency.clamp(0.3, 5.0).log()], 1)
-
-        first, second = logs(0), logs(1)
-        swings = torch.cat([first, second - first], 1)
-        swings = torch.cat([baseline / usual.sqrt(), swings - self._level(swings)], 1)
+        slow, scale = _filter(steps, self.slow), usual.sqrt()
+        baseline, wide = (slow + _total(below * real)) / scale, (slow + _total(wide * real)) / scale
+        swings = torch.cat([baseline, swings - self.over_8_s(swings)], 1)  # (batch, 5, frames)
         squares = swings * swings + self.floors**2
-        size = self._level(squares).sqrt()
-        levelled = swings / size
-        features = [
-            levelled,
-            0.5 * torch.log(size / self.floors) - 1,
-            levelled[:, :1] * polarity,
-            2 * torch.log(heart_hz / 1.4),
-            4 * salience - 1,
-        ]
-        if self.depth:
-            # Taking out the level weakened slow breathing, which this restores.
-            restored = 0.6 * swings + 1.5 * self._level(swings)
-            features.append(restored / self._mean(squares, _DEPTH_FRAMES, _LEVEL_FRAMES).sqrt())
-        return pulse, torch.cat(features, 1)
+        size = self.over_8_s(squares).sqrt()
+        modulations = swings / size
+        # Taking out the mean over 8 s weakened slow breathing, which this restores.
+        restored = 0.6 * swings + 1.5 * self.over_8_s(swings)
+        return slope, Features(
+            modulations=modulations,
+            strengths=0.5 * torch.log(size / self.floors) - 1,
+            depths=restored / self.over_16_s(squares).sqrt(),
+            upright_baseline=modulations[:, :1] * polarity,
+            wide_baseline=wide / (self.over_8_s(wide * wide) + _FLOORS[0] ** 2).sqrt(),
+            heart_rate=torch.log(heart_hz / 1.4),
+            clarity=4 * clarity - 1,
+        )
 
-    def _pulse(self, slope: Tensor) -> tuple[Tensor, Tensor]:
-        """The slope at 15 Hz, scaled to unit power and turned so that its steep side is up."""
+    def _upright(self, slope: Tensor) -> tuple[Tensor, Tensor]:
+        """The slope at unit power with its steep side up, and the sign that turned it so."""
         square = slope * slope
-        moments = torch.stack([square.mean(1), (square * slope).mean(1)], 1)
-        second, third = self._level(moments).split(1, 1)
+        moments = torch.cat([_total(square), _total(square * slope)], 1) / FRAME
+        second, third = self.over_8_s(moments).split(1, 1)
         scale = (second + _TINY).sqrt()
         skew = third / (scale * scale * scale)
         polarity = skew / (skew * skew + 0.01).sqrt()
-        return (slope * (polarity / scale)).transpose(1, 2).flatten(1)[:, None], polarity
+        return slope * (polarity / scale), polarity
 
-    def _track(self, power: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """A weight for each candidate heart rate, their mean rate, and how well the best fit."""
+    def _track(self, power: Tensor) -> tuple[Tensor, Tensor]:
+        """A weight for each candidate heart rate, and how well the best of them fit."""
         loudness = (power * self.band_hz**2 + _TINY**2).sqrt()
-        loudness = (loudness / (self.over_bins[:1] @ loudness)).sqrt()
-        fit = (60 * self.templates) @ self._mean(loudness, _TRACK_FRAMES)
-        odds = fit.relu().exp()  # a fit is at most 60, so this can't overflow
-        weights = odds / (self.over_rates[:1] @ odds) + 1e-7  # denormal numbers would be slow
-        return weights, self.over_rates[1:] @ weights, self.over_rates[:1] @ (weights * fit) / 60
+        fit = self.templates @ self.over_5_s((loudness / _total(loudness)).sqrt())
+        odds = (60 * fit.relu()).exp()  # a fit is at most 1, so this can't overflow
+        weights = odds / _total(odds) + 1e-7  # denormal numbers would be slow
+        return weights, _total(weights * fit)
 
-    def _level(self, x: Tensor) -> Tensor:
-        return self._mean(x, _LEVEL_FRAMES, _LEVEL_FRAMES)
-
-    def _mean(self, x: Tensor, *spans: int) -> Tensor:
-        """Running means, one after another; near the ends, over the frames that exist."""
-        if self.training:  # on short crops, a product is eight times as fast
-            return x @ _mean_matrix(x.shape[2], spans, x.device).to(x.dtype)
-        # ONNX Runtime's fast pooling takes images whose channels fill its vectors.
-        channels = int(x.shape[1])
-        return _pool(torch.cat([x, *[x[:, :1]] * (-channels % _LANES)], 1), spans)[:, :channels]
+    def _harmonic(self, real: Tensor, imaginary: Tensor) -> tuple[Tensor, Tensor]:
+        """The energy of the sum of some bins, and that energy times its frequency in Hz."""
+        x, y = _total(real), _total(imaginary)
+        return x * x + y * y, x * (self.band_hz.T @ real) + y * (self.band_hz.T @ imaginary)
 
 
-@lru_cache(maxsize=8)
-def _mean_matrix(frames: int, spans: tuple[int, ...], device: torch.device) -> Tensor:
-    return _pool(torch.eye(frames, device=device)[None], spans)[0]
+def _constant(values: Array) -> Tensor:
+    return nn.Buffer(torch.tensor(values, dtype=torch.float32), persistent=False)
 
 
-def _pool(x: Tensor, spans: tuple[int, ...]) -> Tensor:
-    x = x[:, :, None]
-    for span in spans:
-        x = functional.avg_pool2d(x, (1, span), 1, (0, span // 2), count_include_pad=False)
-    return x.squeeze(2)
+def _total(rows: Tensor) -> Tensor:
+    return rows.sum(1, keepdim=True)
 
 
-def _at_frames(steps: Tensor, kernels: Tensor, groups: int = 1) -> Tensor:
-    """For a single filter, a group for each sample of a frame is several times as fast."""
-    padding = 0, kernels.shape[-1] // 2
-    images = steps[:, :, None], kernels[:, :, None]
-    return functional.conv2d(*images, padding=padding, groups=groups).squeeze(2)
+def _filter(steps: Tensor, kernels: Tensor) -> Tensor:
+    """One output a frame for each kernel: (batch, 10, frames) to (batch, kernels, frames)."""
+    return functional.conv1d(steps, kernels, padding=int(kernels.shape[2]) // 2)
 
 
-def _by_frame(kernels: Array) -> Array:
-    """Centred kernels (count, taps) as (count, 8, an odd number of frames): far faster to run."""
-    padded = np.pad(kernels, [(0, 0), [(FRAME - kernels.shape[1]) % (2 * FRAME) // 2] * 2])
-    return padded.reshape(len(kernels), -1, FRAME).swapaxes(1, 2).copy()
+def _by_frame(kernels: Array | list[Array]) -> Array:
+    """Kernels that span an odd number of frames, as (kernels, 10, frames)."""
+    return np.reshape(kernels, (len(kernels), -1, FRAME)).swapaxes(1, 2).copy()
 
 
 def _filters() -> tuple[Array, Array]:
@@ -177,11 +177,11 @@ def _filters() -> tuple[Array, Array]:
     taper = np.cos(np.pi * lag / _TAPS) ** 2 / _TAPS
     angle = 2 * np.pi * _BAND_HZ[:, None] / NETWORK_FS * lag
     bank = 2 * taper * np.vstack([np.cos(angle), -np.sin(angle)])
-    lowest = np.pad(taper * (1 + 2 * np.cos(2 * np.pi * lag / _TAPS)), 52)
+    lowest = np.pad(taper * (1 + 2 * np.cos(2 * np.pi * lag / _TAPS)), 5 * FRAME)
     level = np.hanning(len(lowest))
     slow = lowest / lowest.sum() - level / level.sum()
     # A kernel that sums to zero gives the same on differences once it is summed from the end.
-    return np.cumsum(bank[:, ::-1], 1)[:, ::-1].copy(), np.cumsum(slow[::-1])[::-1].copy()
+    return np.cumsum(bank[:, ::-1], 1)[:, ::-1], np.cumsum(slow[::-1])[::-1]
 
 
 def _templates() -> Array:
@@ -192,6 +192,8 @@ def _templates() -> Array:
 
 
 def _masks() -> Array:
-    """For each heart rate, the bins nearest its harmonics 0, 1 and 2: (3, bins, candidates)."""
-    distance = np.abs(_BAND_HZ[:, None] / _HEART_HZ - np.arange(3)[:, None, None])
-    return np.clip((0.5 - distance) / 0.2 + 0.5, 0, 1)
+    """For each heart rate, the bins of the baseline, the wide baseline and two harmonics."""
+    order = _BAND_HZ[:, None] / _HEART_HZ
+    bands = [(-1, 0.5), (-1, 0.7), (0.5, 1.5), (1.5, 2.5)]  # in multiples of the heart rate
+    inside = np.vstack([np.minimum(order - low, high - order) for low, high in bands])
+    return np.clip(inside / 0.2 + 0.5, 0, 1)

@@ -138,7 +138,8 @@ def _float_graph(checkpoint: Checkpoint, form: Form) -> onnx.ModelProto:
     first, second = varied_signals(2, 2)
     signals = np.stack([first, second]), np.zeros(1200, np.float32), first[:1600]
     examples = [_inputs(checkpoint, form, ppg) for ppg in signals]
-    examples.append(tuple(values[:1] for values in examples[-1]))  # a batch of one
+    free = [True] if form.standalone else [0 in axes for axes in network.input_axes.values()]
+    examples.append(tuple(x[:1] if cut else x for x, cut in zip(examples[-1], free, strict=True)))
     if form.standalone:
         about |= {
             "graph": "standalone",

@@ -1,6 +1,7 @@
 """What every network brings, so that saving, running and exporting need not know its type."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 from torch import Tensor, nn
@@ -20,6 +21,7 @@ class Network(nn.Module):
         format_version: Of its files: the oldest that can describe it.
         arguments: Those of its constructor, as plain values.
         preprocessing: The signal that it takes.
+        declared: What else its files state for the code that runs it, such as its look-ahead.
         input_axes: For each input of `forward`, the axes whose size may vary, with their names.
         output_names: For the outputs of `forward`, in order.
         float_layers: The layers that an int8 export leaves alone.
@@ -31,6 +33,7 @@ class Network(nn.Module):
     format_version: int
     arguments: dict[str, Any]
     preprocessing: dict[str, Any]
+    declared: Mapping[str, Any] = MappingProxyType({})
     input_axes: ClassVar[dict[str, dict[int, str]]]
     output_names: ClassVar[tuple[str, ...]]
     float_layers: ClassVar[tuple[str, ...]] = ()

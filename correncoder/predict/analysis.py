@@ -90,14 +90,20 @@ class Settings:
 
     @property
     def thresholds(self) -> dict[str, float | None]:
-        """The least confidence of a reliable window, and of one with an irregular pulse."""
+        """What a reliable window must reach, by the names of `methods.reliability.Limits`."""
         module, file = _module(choose_method(self.method, self.weights)), self.weights_file
         stated = open_weights(file).metadata if file else {}
-        if module.__name__.endswith(".pls"):  # it shares the corr-encoder's readout
-            module = _module("correncoder")
-        least = stated.get("reliable_from", getattr(module, "RELIABLE_FROM", None))
+        if "limits" in stated:
+            return dict(stated["limits"])
+        # Files that state none get those of the code that runs them.
+        shared = {"pls": "corr_encoder", "robust": "earlier.robust"}
+        if name := shared.get(module.__name__.rpartition(".")[2]):
+            module = import_module(f"correncoder.methods.{name}")
         irregular = 0.9 if stated.get("arguments", {}).get("pauses") else None  # as in 0.2.0
-        return {"reliable_from": least, "irregular_from": stated.get("irregular_from", irregular)}
+        return {
+            "reliable_from": getattr(module, "RELIABLE_FROM", None),
+            "irregular_from": irregular,
+        }
 
     @property
     def network(self) -> str | None:

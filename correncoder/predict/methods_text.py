@@ -47,6 +47,9 @@ def _how(group: list[Summary]) -> str:
         details.insert(0, f"weights {method['weights_file']}, SHA-256 {digest}")
     rules = ["it held a clear pulse", "it had few gaps or electrical spikes"]
     rules += [_OWN_RULES[method["name"]]] if method["name"] in _OWN_RULES else []
+    if slowest := method.get("slowest_pulse_bpm"):
+        rules.append(f"the pulse rate was at least {slowest:g} beats/min")
+        rules.append(f"the breathing rate was at most {method['most_per_beat']:g} times that")
     if least := method.get("reliable_from"):
         rules.append(f"its confidence was at least {least:g}")
     elif "reliable_from" not in method:  # an earlier release's summary

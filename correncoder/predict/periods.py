@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from correncoder.files import csv_line
-from correncoder.methods.analyser import GAP_REASON
+from correncoder.methods.reliability import GAP_REASON
 from correncoder.predict.analysis import Analysis
 from correncoder.recording import Array
 from correncoder.report.reliability import irregular_share, weigh_evidence

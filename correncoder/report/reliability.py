@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from correncoder.methods.analyser import GAP_REASON, PART_GAP_REASON
+from correncoder.methods.reliability import GAP_REASON, PART_GAP_REASON
 from correncoder.recording import Array
 from correncoder.results import Estimate
 

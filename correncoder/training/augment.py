@@ -39,7 +39,8 @@ def pressure_waves(rng: np.random.Generator, rate_bpm: Array, length: int) -> Ar
     angle = (2 * np.pi * (turns + rng.random((3, count, 1)))).astype(np.float32)
     size = log_uniform(rng, 0.15, 1, (3, count, 1)) * np.array([0.07, 0.2, 1.0])[:, None, None]
     waves = np.zeros((3, crops, length), dtype=np.float32)
-    waves[:, chosen] = size * np.sin(angle)
+    coming_and_going = 1 + rng.uniform(0, 0.7, (count, 1)) * _slow_waves(rng, count, length, 1.6)
+    waves[:, chosen] = size * coming_and_going * np.sin(angle)
     return waves
 
 
@@ -85,11 +86,11 @@ def disturb(rng: np.random.Generator, ppg: Array) -> Array:
     ppg += some(0.12, 0.3, 4.0, lambda n: _slow_waves(rng, n, length, 3))
     ppg += some(0.3, 0.003, 0.04, lambda n: np.cumsum(_noise(rng, n, length), axis=1))
     ppg += some(0.4, 0.005, 0.12, lambda n: _noise(rng, n, length))
-    return ppg + some(0.2, 0.15, 4.0, lambda n: _movement(rng, n, length))
+    return ppg + sum(some(0.2, 0.15, 4.0, lambda n: _movement(rng, n, length)) for _ in range(2))
 
 
 def _movement(rng: np.random.Generator, crops: int, length: int) -> Array:
-    """Noise that rings at the pace of an arm or a stride, for a second or for the whole crop."""
+    """Noise that rings at the pace of an arm or a stride, for a second or for a minute."""
     frequency_hz = fft.rfftfreq(length, 1 / NETWORK_FS)
     pace = frequency_hz / log_uniform(rng, 0.3, 2.8, (crops, 1))
     ringing = 1 / (1 - pace**2 + 1j * pace * log_uniform(rng, 0.05, 2, (crops, 1)))
@@ -144,6 +145,21 @@ def change_sensor(rng: np.random.Generator, ppg: Array) -> Array:
     coarse = rng.random(crops) < 0.1
     step = log_uniform(rng, 0.02, 0.25, (np.sum(coarse), 1))
     ppg[coarse] = np.rint(unit_pulses(ppg[coarse]) / step)
+    return ppg
+
+
+def lose_samples(rng: np.random.Generator, ppg: Array) -> Array:
+    """Give some crops what the repair of a signal leaves: a gap held level, or bridged packets."""
+    crops, length = ppg.shape
+    for row in np.flatnonzero(rng.random(crops) < 0.06):
+        first, count = rng.integers(length), round(log_uniform(rng, 0.5, 10) * NETWORK_FS)
+        steps = np.diff(ppg[row], prepend=0)
+        steps[first : first + count] = 0
+        ppg[row] = steps.cumsum()
+    for row in np.flatnonzero(rng.random(crops) < 0.06):
+        packet = np.arange(length) // rng.integers(2, 13)
+        kept = np.flatnonzero(rng.random(length)[packet] > log_uniform(rng, 0.01, 0.05))
+        ppg[row] = np.interp(np.arange(length), kept, ppg[row, kept])
     return ppg
 
 

@@ -8,21 +8,20 @@ import torch
 
 from correncoder.dsp.segments import NETWORK_FS
 from correncoder.errors import ConfigError, DatasetError
-from correncoder.methods.robust import FRAME, FRAME_FS, LONGEST_WINDOW_S, WAVEFORM_FS
+from correncoder.methods.robust import LONGEST_WINDOW_S, WAVEFORM_FS
 from correncoder.recording import Array, Record
 from correncoder.training import augment, rhythm, synthetic
 from correncoder.training.data import Batch, Batches, SeededDataModule
 from correncoder.training.targets import SOURCE_FS, Example, make_example
 
-_CROP = 1280  # 42.7 s
 _MARGIN = 80  # each side, for the filters to settle and the targets to shift
-_WINDOWS_A_CROP = 4
-_PER_FRAME = round(WAVEFORM_FS / FRAME_FS)
+_SHORTEST_S = 42  # of an example
 _AROUND_S = 12  # each way from a crop's middle, the breathing must be known
 _PAUSED_BPM = 12  # stands in for the rate in a pause, which then gets the slower pressure waves
 _SICK_BPM = 22
-_EXCERPT_S = 90
-_MOST_MADE = 600  # examples of each kind that is made up
+_EXCERPT_S = 170
+_MOST_MADE = 500  # examples of each kind that is made up
+_SHARES = ("simulated", "no_breathing", "irregular", "pauses", "paced", "as_recorded", "rate_only")
 
 
 @dataclass(frozen=True)
@@ -42,6 +41,8 @@ class CropOptions:
     slow_waves: bool = False
     as_recorded: float = 0.0
     paced: float = 0.0
+    rate_only: float = 0.0
+    length_s: int = 44
 
     @property
     def shares(self) -> list[float]:
@@ -54,12 +55,16 @@ class CropOptions:
 
     def __post_init__(self) -> None:
         simulated = [self.simulated, self.no_breathing]
-        lowest = min(self.irregular, self.pauses, self.paced, *simulated, 1 - sum(simulated))
-        if self.batches < 1 or lowest < 0:
+        for name in _SHARES:
+            if not 0 <= (share := getattr(self, name)) <= 1:
+                raise ConfigError(f"crops.{name} is a share from 0 to 1, got {share}.")
+        if self.batches < 1 or sum(simulated) > 1:
             raise ConfigError(
-                "crops.batches must be at least 1, no share of the crops under 0, and "
-                "crops.simulated and no_breathing together at most 1."
+                "crops.batches must be at least 1, and crops.simulated and no_breathing together "
+                "at most 1."
             )
+        if self.length_s < 44 or self.length_s % 4:
+            raise ConfigError(f"crops.length_s must be 44, 48, 52 and so on, got {self.length_s}.")
         if not 0 <= self.stretch <= 0.5:
             raise ConfigError(f"crops.stretch must be from 0 to 0.5, got {self.stretch}.")
 
@@ -82,6 +87,14 @@ class CropDataModule(SeededDataModule):
                 "No recording has 45 s of PPG with breaths in its reference: check the channels."
             )
         chance = _balanced(rate_bpm, np.array([r.dataset for r in records])[owner], options.balance)
+        # Most people breathe steadily, and a memory must see enough of those who don't.
+        chance *= 1 + (np.abs(rate_bpm - np.roll(rate_bpm, 20)) > 4) * (owner == np.roll(owner, 20))
+        chance /= chance.sum()
+        is_drawn = np.array([any(example.weights) for example in real])[owner]
+        plain = chance
+        if is_drawn.any() and not is_drawn.all():  # sets that teach only the rate get their share
+            chance, others = (chance * part / chance[part].sum() for part in (is_drawn, ~is_drawn))
+            plain = (1 - options.rate_only) * chance + options.rate_only * others
         rng = np.random.default_rng(seed)
 
         # An irregular pulse often hides the breathing. The guess that is left should be the
@@ -89,24 +102,30 @@ class CropDataModule(SeededDataModule):
         from_sick = np.log(np.maximum(rate_bpm, 1) / _SICK_BPM) / 0.3
         when_sick = chance * (0.05 + np.exp(-0.5 * from_sick**2))
 
-        def excerpt(chances: Array) -> Example:
+        def excerpt(chances: Array, length_s: float = _EXCERPT_S) -> Example:
             if rng.random() < 0.15:
                 return synthetic.simulated_breathing(rng)
-            place = rng.choice(len(chances), p=chances / chances.sum())
-            first = max(0, round((middle_s[place] - _EXCERPT_S / 2) * WAVEFORM_FS))
-            return real[owner[place]].part(first, first + round(_EXCERPT_S * WAVEFORM_FS))
+            place = np.searchsorted(chances.cumsum(), rng.random() * chances.sum())
+            example, length = real[owner[place]], round(length_s * WAVEFORM_FS)
+            first = min(round(middle_s[place] * WAVEFORM_FS) - length // 2, len(example) - length)
+            return example.part(max(0, first), max(0, first) + length)
+
+        def pausing() -> Example:
+            example = rhythm.with_pause(rng, excerpt(chance, 120), rng.uniform(0.6, 0.9))
+            example = rhythm.with_pause(rng, example, rng.uniform(0.1, 0.4))
+            return rhythm.with_irregular_pulse(rng, example) if rng.random() < 0.2 else example
 
         makers = [
             lambda: rhythm.with_irregular_pulse(rng, excerpt(when_sick)),
-            lambda: rhythm.with_pause(rng, excerpt(chance)),
-            lambda: rhythm.with_other_pace(rng, excerpt(chance)),
+            pausing,
+            lambda: rhythm.with_other_pace(rng, excerpt(chance, 280), rng.random() < 0.6),
             lambda: synthetic.simulated_breathing(rng),
             lambda: synthetic.no_breathing(rng),
         ]
-        examples, chances = list(real), [options.shares[0] * chance]
+        examples, chances = list(real), [options.shares[0] * plain]
         for make, share in zip(makers, options.shares[1:], strict=True):
             crops_an_epoch = options.batches * batch_size * share
-            made = [make() for _ in range(min(int(2 * crops_an_epoch), _MOST_MADE))]
+            made = [make() for _ in range(min(int(4 * crops_an_epoch), _MOST_MADE))]
             places = len(_places(made)[0])
             examples += made
             chances.append(np.full(places, share / max(places, 1)))
@@ -131,17 +150,18 @@ class CropDataModule(SeededDataModule):
         """One batch.
 
         Returns:
-            `ppg`; one `count` (NaN where unknown) and `breathes` a frame; the `waveforms`, which
-            reach beyond the PPG on both sides, and their `weights`; and the `frames` of some
-            windows, counted through the batch.
+            `ppg` at 30 Hz. At 15 Hz, `count` (NaN where unknown), `breathes`, and the `waveforms`,
+            which reach beyond the PPG on both sides. Their `weights`, and a `window_s` to rate.
         """
-        options, crops, length = self.options, self.batch_size, _CROP + 2 * _MARGIN
+        options, crops = self.options, self.batch_size
+        length = round(options.length_s * NETWORK_FS) + 2 * _MARGIN
         place = np.searchsorted(self.cumulative, rng.random(crops) * self.cumulative[-1])
         owner = self.owner[place]
         speed = augment.log_uniform(rng, 1 / (1 + options.stretch), 1 + options.stretch, crops)
         rate_bpm = self.rate_bpm[place] * speed * options.slow_waves
         heart_wave, height_wave, baseline_wave = augment.pressure_waves(rng, rate_bpm, length)
-        time_s = self._inside(place, augment.warp(rng, speed, options.stretch, heart_wave))
+        time_s = augment.warp(rng, speed, options.stretch, heart_wave)
+        time_s, is_past_end = self._inside(place, time_s)
         position = time_s * WAVEFORM_FS
         read_s = time_s + options.sensors * augment.frame_jitter(rng, crops, length)
         ppg = augment.unit_pulses(_read(self.ppg, read_s * SOURCE_FS))
@@ -149,15 +169,19 @@ class CropDataModule(SeededDataModule):
         changed = rng.random(crops) >= options.as_recorded
         ppg[changed] = self._change(rng, ppg[changed], position[changed])
         ppg *= rng.choice(np.array([-1, 1], dtype=np.float32), (crops, 1))
-        at_frames = position[:, _MARGIN + FRAME // 2 : -_MARGIN : FRAME]
-        at_waveform = np.rint(position[:, :: FRAME // _PER_FRAME]).astype(np.int64)
+        last = length - 1 - is_past_end.sum(axis=1, keepdims=True)
+        ppg = np.where(is_past_end, np.take_along_axis(ppg, last, 1), ppg)  # as in a gap
+        inner = np.s_[:, _MARGIN:-_MARGIN:2]
+        count = np.where(is_past_end[inner], np.nan, _read(self.count, position[inner]))
+        at_waveform = np.rint(position[:, ::2]).astype(np.int64)
+        window_s = 30.6 if rng.random() < 0.6 else rng.uniform(10, LONGEST_WINDOW_S)
         return {
             "ppg": ppg[:, _MARGIN:-_MARGIN].astype(np.float32),
-            "count": _read(self.count, at_frames).astype(np.float32),
-            "breathes": self.breathes[at_frames.astype(np.int64)],
+            "count": count.astype(np.float32),
+            "breathes": self.breathes[position[inner].astype(np.int64)],
             "waveforms": np.stack([row[at_waveform] for row in self.waveforms], 1),
             "weights": self.weights[owner],
-            "frames": _draw_windows(rng, crops),
+            "window_s": np.array(window_s, np.float32),
         }
 
     def _change(self, rng: np.random.Generator, ppg: Array, position: Array) -> Array:
@@ -168,16 +192,21 @@ class CropDataModule(SeededDataModule):
             ppg += augment.chest_movement(rng, _read(self.waveforms[1], position))
         if self.options.disturb:
             ppg = augment.disturb(rng, ppg)
-        return augment.change_sensor(rng, ppg) if self.options.sensors else ppg
+        if self.options.sensors:
+            ppg = augment.lose_samples(rng, augment.change_sensor(rng, ppg))
+        return ppg
 
-    def _inside(self, place: Array, time_s: Array) -> Array:
-        """Centre each crop's times on its place, then move or squeeze them into its example."""
+    def _inside(self, place: Array, time_s: Array) -> tuple[Array, Array]:
+        """Centre each crop's times on its place, and move them into its example.
+
+        Where that is too short, the times stop at its end, and the mask says so.
+        """
         owner = self.owner[place]
         first_s, last_s = self.edges_s[owner], self.edges_s[owner + 1] - 2 / WAVEFORM_FS
-        time_s *= np.minimum((last_s - first_s) / time_s[:, -1], 1)[:, None]
         start_s = first_s + self.middle_s[place] - time_s[:, -1] / 2
         latest_s = np.maximum(last_s - time_s[:, -1], first_s)
-        return time_s + np.clip(start_s, first_s, latest_s)[:, None]
+        time_s = time_s + np.clip(start_s, first_s, latest_s)[:, None]
+        return np.minimum(time_s, last_s[:, None]), time_s > last_s[:, None]
 
 
 def _places(examples: list[Example]) -> tuple[Array, Array, Array]:
@@ -187,7 +216,7 @@ def _places(examples: list[Example]) -> tuple[Array, Array, Array]:
     span = np.ones(2 * _AROUND_S)
     for index, example in enumerate(examples):
         count = example.count[:: round(WAVEFORM_FS)]  # one a second
-        if len(count) > _CROP / NETWORK_FS:
+        if len(count) > _SHORTEST_S:
             breaths = count[2 * _AROUND_S :] - count[: -2 * _AROUND_S]
             known = np.flatnonzero(np.isfinite(breaths))
             owner.append(np.full(len(known), index))
@@ -207,16 +236,6 @@ def _balanced(rate_bpm: Array, dataset: Array, balance: float) -> Array:
         class_totals = np.bincount(member_of, weights=chance)
         chance /= class_totals[member_of] ** balance
     return chance / chance.sum()
-
-
-def _draw_windows(rng: np.random.Generator, crops: int) -> Array:
-    """Windows of one length; in half of the batches, the usual one."""
-    frames = _CROP // FRAME
-    window_s = 30.6 if rng.random() < 0.5 else rng.uniform(10, LONGEST_WINDOW_S)
-    length = round(window_s * FRAME_FS)
-    first = rng.integers(frames - length + 1, size=(crops, _WINDOWS_A_CROP))
-    first += frames * np.arange(crops)[:, None]
-    return first.reshape(-1, 1) + np.arange(length)
 
 
 def _read(values: Array, position: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Muon (Jordan et al., 2024) for a stack of like kernels, with AdamW for everything else.
+"""Muon (Jordan et al., 2024) for the hidden layers, with AdamW for everything else.
 
 `torch.optim.Muon` takes no convolution kernels, and computes in bfloat16, which is slow on most
 processors.
@@ -18,6 +18,8 @@ _ADAM_RMS = 0.2  # of an AdamW step; with it, one learning rate suits both
 
 def orthogonalise(matrices: Tensor) -> Tensor:
     """Bring the singular values of each (rows, columns) matrix near 1, by Newton-Schulz steps."""
+    if matrices.shape[-2] > matrices.shape[-1]:  # the smaller Gram matrix does the same work
+        return orthogonalise(matrices.mT).mT
     a, b, c = _QUINTIC
     x: Tensor = matrices / (matrices.norm(dim=(-2, -1), keepdim=True) + 1e-7)
     for _ in range(_ITERATIONS):
@@ -27,7 +29,7 @@ def orthogonalise(matrices: Tensor) -> Tensor:
 
 
 class MuonAdamW(torch.optim.AdamW):
-    """`kernels`, which have one shape, move along their orthogonalised momentum."""
+    """`kernels` move along their orthogonalised momentum."""
 
     def __init__(
         self,
@@ -38,18 +40,18 @@ class MuonAdamW(torch.optim.AdamW):
         fused: bool = True,
     ) -> None:
         others = [p for p in parameters if not any(p is kernel for kernel in kernels)]
-        # The momentum is kept in its group, and so is saved with the optimiser.
-        groups: list[dict[str, Any]] = [
-            {"params": others},
-            {"params": list(kernels), "velocity": torch.zeros(())},
-        ]
+        # Kernels of one shape form a group. It holds their momentum, which is so saved with it.
+        groups: list[dict[str, Any]] = [{"params": others}]
+        for shape in dict.fromkeys(kernel.shape for kernel in kernels):
+            alike = [kernel for kernel in kernels if kernel.shape == shape]
+            groups.append({"params": alike, "velocity": torch.zeros(())})
         super().__init__(groups, lr, weight_decay=weight_decay, fused=fused)
 
     def step(self, closure: Any = None) -> Any:
         loss = None if closure is None else closure()
-        group = self.param_groups[1]
-        if all(kernel.grad is not None for kernel in group["params"]):  # a callback may freeze them
-            self._move_kernels(group)
+        for group in self.param_groups[1:]:
+            if all(kernel.grad is not None for kernel in group["params"]):  # some may be frozen
+                self._move_kernels(group)
         super().step()
         return loss
 

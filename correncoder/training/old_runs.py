@@ -1,4 +1,4 @@
-"""Going on with a run of version 0.1, which had other defaults."""
+"""Going on with a run of version 0.1 or 0.2, which had other defaults."""
 
 from pathlib import Path
 from typing import Any
@@ -7,6 +7,8 @@ from omegaconf import OmegaConf
 
 from correncoder.files import bundled
 from correncoder.training.run_folder import RUN_FILE, RunFolder, flatten
+
+_LATER_SETS = ("affectiveroad", "fatigueset")
 
 
 def with_first_defaults(config: dict[str, Any]) -> dict[str, Any]:
@@ -19,12 +21,16 @@ def with_first_defaults(config: dict[str, Any]) -> dict[str, Any]:
         data = {k: v for k, v in config["data"].items() if (k, v) != ("patients", None)}
         config = config | {"data": data}
     both_robust = config["model"]["name"] == stored["model"]["name"] == "robust"
-    if not both_robust or "design" in stored["split"]:  # 0.1 had no such key
+    if not both_robust or "generation" in stored["model"]:  # neither had such a key
         return config
     recipe: Any = OmegaConf.to_container(OmegaConf.load(bundled("conf") / "model/robust.yaml"))
     if config["data"]["name"] == stored["data"]["name"] == "all":
         recipe["data"]["datasets"] = OmegaConf.load(bundled("conf") / "data/all.yaml").datasets
     changed = {group: dict(config[group]) for group in recipe}
+    for group, key in (("data", "datasets"), ("split", "design")):  # neither knew the wrist
+        known = [name for name in config[group][key] if not name.startswith(_LATER_SETS)]
+        if known == stored[group].get(key):
+            changed[group][key] = known
     for dotted, default in flatten(recipe).items():
         group, key = dotted.split(".")
         if key in config[group] and config[group][key] == default:
@@ -32,5 +38,5 @@ def with_first_defaults(config: dict[str, Any]) -> dict[str, Any]:
                 changed[group][key] = stored[group][key]
             else:
                 del changed[group][key]
-    print(f"Version 0.1 started the run in {folder}, which keeps the recipe that it began with.")
+    print(f"An earlier version started the run in {folder}, which keeps the recipe it began with.")
     return config | changed

@@ -7,7 +7,7 @@ examples from the others by anything but their rhythm.
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, map_coordinates
+from scipy.ndimage import gaussian_filter1d, map_coordinates, uniform_filter1d
 from scipy.signal import lfilter
 
 from correncoder.dsp.pulses import find_pulses
@@ -18,7 +18,8 @@ from correncoder.training.targets import PPG_STEP, SOURCE_FS, Example
 
 _FEWEST_BEATS = 30
 _SHAPE_POINTS = 64
-_FAST_SHARE = 0.5  # of the examples at another pace
+_LONGEST_PACED = round(180 * WAVEFORM_FS)
+_PACES = (0.47, 0.43, 0.1)  # the shares of slow, of fast, and of over half the heart rate
 
 
 def with_irregular_pulse(rng: np.random.Generator, example: Example) -> Example:
@@ -61,12 +62,15 @@ def with_irregular_pulse(rng: np.random.Generator, example: Example) -> Example:
     return replace(example, ppg=(baseline + pulse).astype(np.float32))
 
 
-def with_pause(rng: np.random.Generator, example: Example) -> Example:
-    """A pause of 10 to 60 s in the middle: nearby beats in random order, made more alike."""
+def with_pause(rng: np.random.Generator, example: Example, place: float = 0.5) -> Example:
+    """A pause of 10 to 60 s: nearby beats in random order, made more alike.
+
+    `place` runs from 0 near the example's start to 1 near its end.
+    """
     ppg, feet = _upright_with_feet(example)
     if len(feet) < _FEWEST_BEATS:
         return example
-    middle = len(feet) // 2
+    middle = 10 + int(place * (len(feet) - 21))
     nearby = np.arange(middle - 10, middle + 10)
     lengths, levels = np.diff(feet)[nearby], ppg[feet[nearby]]
     pulse = ppg - _baseline(ppg, feet)
@@ -118,34 +122,42 @@ def with_pause(rng: np.random.Generator, example: Example) -> Example:
     )
 
 
-def with_other_pace(rng: np.random.Generator, example: Example) -> Example:
+def with_other_pace(rng: np.random.Generator, example: Example, in_turns: bool = False) -> Example:
     """Slow or fast breathing at the same heart rate: the beats keep their length, and go through
     their changes at another pace.
 
     Few people in the data breathe slowly. Without these examples, every slow wave on a new
-    sensor passes for one of blood pressure, and slow breaths are counted twice.
+    sensor passes for one of blood pressure, and slow breaths are counted twice. `in_turns`
+    alternates with the person's own pace, so that a memory learns to let go.
     """
     ppg, feet = _upright_with_feet(example)
     steps = np.diff(example.count)
     if len(feet) < _FEWEST_BEATS or not np.isfinite(steps).any():
         return example
-    wanted_bpm = rng.uniform(22, 36) if rng.random() < _FAST_SHARE else log_uniform(rng, 5, 12)
-    slower = np.clip(60 * WAVEFORM_FS * np.nanmean(steps) / wanted_bpm, 0.55, 3.5)
+    lengths = np.diff(feet)
+    usual = np.median(lengths)
+    pace = rng.choice(3, p=_PACES)
+    past_the_pulse = min(60 * SOURCE_FS / usual * rng.uniform(0.52, 0.72), 55)
+    wanted_bpm = (log_uniform(rng, 5, 12), rng.uniform(22, 36), past_the_pulse)[pace]
+    slower = 60 * WAVEFORM_FS * np.nanmean(steps) / wanted_bpm
+    slower = np.full(len(example), np.clip(slower, (0.55, 0.4, 0.3)[pace], 3.5))
+    if in_turns:
+        turns = np.cumsum(rng.uniform(15, 70, 20) * WAVEFORM_FS / np.resize([slower[0], 1], 20))
+        slower[turns.searchsorted(np.arange(len(example))) % 2 == 1] = 1
+        slower = gaussian_filter1d(slower, log_uniform(rng, 0.3, 6) * WAVEFORM_FS)
+    is_slower = slower > 1.05
     volume = gaussian_filter1d(example.waveforms[:, 1], 0.2 * WAVEFORM_FS).clip(-0.6, 0.6)
 
     # A slow breath rests at its ends, and swings the heart rate further.
-    rest = (slower > 1) * (rng.uniform(-2, 0.5) * volume + rng.uniform(0, 4) * volume**2)
-    swing = (slower > 1) * (rng.random() < 0.6) * log_uniform(rng, 0.015, 0.125)
-    moved = slower * np.cumsum(np.exp(rest)) / np.exp(rest).mean()
-    length = min(len(example), int(moved[-1]))
+    rest = is_slower * (rng.uniform(-2, 0.5) * volume + rng.uniform(0, 4) * volume**2)
+    swing = is_slower * (rng.random() < 0.6) * log_uniform(rng, 0.015, 0.125)
+    moved = np.cumsum(slower * np.exp(rest)) / np.exp(rest).mean()
+    length = min(len(example), int(moved[-1]), _LONGEST_PACED)
     middle = np.arange(length * PPG_STEP) / PPG_STEP + (moved[-1] - length) / 2
     source = np.interp(middle, moved, np.arange(len(example)))  # in samples of the targets
 
     def at(position: Array, values: Array) -> Array:
         return np.interp(position, np.arange(len(values)), values).astype(np.float32)
-
-    lengths = np.diff(feet)
-    usual = np.median(lengths)
 
     def from_beat_to_beat(size: float) -> Array:
         """The noise that reading between the beats smooths away."""
@@ -157,14 +169,20 @@ def with_other_pace(rng: np.random.Generator, example: Example) -> Example:
     shapes = at(points, ppg - baseline)
     beat = np.interp(source * PPG_STEP, feet[:-1] + lengths / 2, np.arange(len(lengths)))
     ahead = np.roll(at(source, volume), -round(rng.uniform(-0.3, 1.2) * SOURCE_FS))
-    speed = np.exp(swing * np.tanh(3 * ahead) + from_beat_to_beat(0.03), dtype=np.float64)
+    speed = np.exp(at(source, swing) * np.tanh(3 * ahead) + from_beat_to_beat(0.03), dtype=float)
     within = np.cumsum(speed / at(beat, lengths.clip(0.75 * usual, 1.3 * usual))) % 1
     pulse = map_coordinates(shapes, [beat, within * (_SHAPE_POINTS - 1)], order=1, mode="nearest")
+    # Fast breaths are shallow ones.
+    depth = at(source, np.minimum(slower, 1)) ** rng.uniform(0, 1)
+    usual_pulse = at(within * (_SHAPE_POINTS - 1), shapes.mean(0))
+    pulse = usual_pulse + depth * (pulse - usual_pulse)
+    baseline = at(source * PPG_STEP, baseline)
+    drift = uniform_filter1d(baseline, round(4 * SOURCE_FS))
     pulse = pulse * (1 + from_beat_to_beat(0.05)) + np.ptp(shapes.mean(0)) * from_beat_to_beat(0.04)
     targets = source[::PPG_STEP]
     return replace(
         example,
-        ppg=pulse + at(source * PPG_STEP, baseline),
+        ppg=(pulse + drift + depth * (baseline - drift)).astype(np.float32),
         count=at(targets, example.count),
         waveforms=np.column_stack([at(targets, waveform) for waveform in example.waveforms.T]),
         breathes=example.breathes[targets.astype(np.int64)],

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 import torch
@@ -12,9 +13,11 @@ from torch.nn import functional
 
 from correncoder.evaluation.metrics import CONSTANT_BPM, with_errors
 from correncoder.evaluation.scoring import WINDOW_S, score_method
-from correncoder.methods.robust import FRAME_FS, WAVEFORM_FS
+from correncoder.methods.robust import FRAME_FS, HOP_S, WAVEFORM_FS
 from correncoder.models.checkpoint import Checkpoint
-from correncoder.models.robust_net import RobustNet
+from correncoder.models.earlier.robust_net import RobustNet
+from correncoder.models.memory_net import MemoryNet
+from correncoder.models.rate_head import RATES_BPM, SPANS_S
 from correncoder.recording import Array, Record
 from correncoder.training.data import Batch
 
@@ -22,26 +25,66 @@ _LABEL_WIDTH_BPM = 0.55
 _SHIFT_COST = 0.008  # of shifting a target by 1 s, against a squared error near 0.1
 _PRIOR = 2.0  # the cost of moving the slope or the offset by 1, in nats
 
+# The waveforms, the phase, the odds of breathing, and each set of rate logits with its weight.
+_Taught = tuple[Tensor, Tensor, Tensor, list[tuple[float, Tensor]]]
 
-def robust_loss(network: RobustNet, batch: Batch) -> dict[str, Tensor]:
+
+def robust_loss(network: MemoryNet | RobustNet, batch: Batch) -> dict[str, Tensor]:
     """The waveforms, the breathing phase, each window's rate, and where breathing pauses."""
     device = batch["ppg"].device
     half = _has_bfloat16(device) or torch.is_autocast_enabled(device.type)
+    step = network.preprocessing["frame"] // 2  # samples of the targets to a frame
+    count, breathes = batch["count"][:, 2::step], batch["breathes"][:, 2::step]
+    frame_fs = WAVEFORM_FS / step
+    frames = torch.arange(count.shape[1], device=device)
+    frames = frames.unfold(0, round(float(batch["window_s"]) * frame_fs), round(HOP_S * frame_fs))
+    # Neighbouring windows overlap so much that a third of them teach nearly as well as all.
+    taught = torch.arange(len(frames), device=device) % 3 == len(frames) % 2
+    has_trace = batch["weights"].sum(1) > 0
     with torch.autocast(device.type, enabled=False):  # only the learned layers bear half precision
-        waveforms, channels = network.encode(batch["ppg"], half)
-        logits = network.head(channels.flatten(0, 1), batch["frames"])
+        run = _run if isinstance(network, MemoryNet) else _run_earlier
+        waveforms, phase, odds, ratings = run(network, batch["ppg"], frames, taught, half)
+        frames = frames[taught]
         shifted, unshifted = _waveform_losses(waveforms - 0.5, batch)
+        labels = _rate_labels(count[:, frames], breathes[:, frames], frame_fs, has_trace)
+        rate = -sum(share * labels * torch.log_softmax(logits, 2) for share, logits in ratings)
         terms = {
             "waveform": 12 * shifted + 3 * unshifted,
-            "phase": 2 * _phase_loss(channels[..., :2], batch["count"], batch["breathes"]),
-            "rate": 0.5 * _rate_loss(logits, network.head.rates_bpm, batch),
+            "phase": 2 * _phase_loss(phase, count.where(has_trace[:, None], math.nan), breathes),
+            "rate": rate.sum(2).mean(),
         }
-        if network.pauses:
-            known = batch["count"].isfinite().float()
+        if network.arguments["pauses"]:
             terms["pause"] = 2 * functional.binary_cross_entropy_with_logits(
-                network.breathing_odds(channels), batch["breathes"].float(), known
+                odds, breathes.float(), count.isfinite().float()
             )
     return terms
+
+
+def _run(network: Any, ppg: Tensor, frames: Tensor, taught: Tensor, half: bool) -> _Taught:
+    """The memory needs the ratings of all windows, but no gradient through them."""
+    lstm_state, means = network.blank_state(ppg).split(network.state_sizes, 1)
+    encoded = network.encode(ppg, lstm_state, half=half)
+    with torch.autocast(ppg.device.type, enabled=half, cache_enabled=False):
+        logits, hidden = network.head(encoded.channels, frames[taught])
+        ratings = [(0.5, logits)]
+        if (memory := network.rate_memory) is not None:
+            with torch.no_grad():
+                every = torch.cat([logits, network.head(encoded.channels, frames[~taught])[0]], 1)
+                start_s = torch.cat([frames[taught, 0], frames[~taught, 0]]) / FRAME_FS
+                means = means.unflatten(1, (len(SPANS_S), -1))
+                means = memory.recall(means, every, start_s, frames[taught, 0] / FRAME_FS)
+            ratings = [(0.25, logits), (0.4, memory(logits, hidden, means))]
+    return encoded.waveforms, encoded.phase, encoded.breathing_odds, ratings
+
+
+def _run_earlier(network: Any, ppg: Tensor, frames: Tensor, taught: Tensor, half: bool) -> _Taught:
+    frames = frames[taught]
+    waveforms, channels = network.encode(ppg, half)
+    firsts = channels.shape[1] * torch.arange(len(ppg), device=ppg.device)
+    logits = network.head(channels.flatten(0, 1), (firsts[:, None, None] + frames).flatten(0, 1))
+    ratings = [(0.5, logits.T.unflatten(0, (len(ppg), -1)))]
+    odds = network.breathing_odds(channels) if network.pauses else channels[..., 0]  # unused
+    return waveforms, channels[..., :2], odds, ratings
 
 
 def _waveform_losses(waveforms: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
@@ -50,10 +93,9 @@ def _waveform_losses(waveforms: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
     References lag the pulse by a time that differs by person and device. The plain error would
     average over those lags and blur the waveform; it stays only to anchor the timing.
     """
-    crops, _, length = waveforms.shape
-    known = batch["count"].isfinite().repeat_interleave(length // batch["count"].shape[1], 1)
-    weights = known[:, None] * batch["weights"][..., None] / length
-    targets = batch["waveforms"].unfold(2, length, 2)  # (crops, 2, shifts, length)
+    crops, kinds, length = waveforms.shape
+    weights = batch["count"].isfinite()[:, None] * batch["weights"][:, :kinds, None] / length
+    targets = batch["waveforms"][:, :kinds].unfold(2, length, 2)  # (crops, kinds, shifts, length)
     middle = targets.shape[2] // 2
     shifts_s = (torch.arange(targets.shape[2], device=waveforms.device) - middle) * 2 / WAVEFORM_FS
     with torch.no_grad():
@@ -82,20 +124,20 @@ def _phase_loss(phase: Tensor, count: Tensor, breathes: Tensor) -> Tensor:
     return ((x * x + y * y + known * breathes).mean(1) - 2 * coherence).mean()
 
 
-def _rate_loss(logits: Tensor, rates_bpm: Tensor, batch: Batch) -> Tensor:
-    """Cross-entropy against a narrow bump at the true rate, or a wide one if there is none.
+def _rate_labels(count: Tensor, breathes: Tensor, frame_fs: float, has_trace: Tensor) -> Tensor:
+    """From (crops, windows, frames) to a narrow bump at the true rate, (crops, windows, rates).
 
-    The wide one lies at the usual rates, so that a window with no evidence still gets a fair guess.
+    A window with no breathing gets a wide bump at the usual rates, so that it still gets a fair
+    guess. One whose rate is unknown gets zeros. A strap's own rates are less exact than marks.
     """
-    frames = batch["frames"]
-    count = batch["count"].flatten()[frames]
-    true_bpm = (count[:, -1] - count[:, 0]) * 60 * FRAME_FS / (frames.shape[1] - 1)
-    breathes = batch["breathes"].flatten()[frames].float().mean(1) > 0.5
-    usable = true_bpm.isfinite() & (count.isfinite().float().mean(1) > 0.9)
-    from_truth = (rates_bpm - true_bpm.nan_to_num()) / _LABEL_WIDTH_BPM
+    rates_bpm = RATES_BPM.to(count.device)
+    true_bpm = (count[..., -1:] - count[..., :1]) * 60 * frame_fs / (count.shape[2] - 1)
+    usable = true_bpm.isfinite() & (count.isfinite().float().mean(2, keepdim=True) > 0.9)
+    width_bpm = _LABEL_WIDTH_BPM * (2 - has_trace.float())[:, None, None]
+    from_truth = (rates_bpm - true_bpm.nan_to_num()) / width_bpm
     from_usual = torch.log(rates_bpm / CONSTANT_BPM) / 0.4
-    label = torch.softmax(-0.5 * torch.where(breathes, from_truth, from_usual) ** 2, 0)
-    return -((label * torch.log_softmax(logits, 0)).sum(0) * usable).mean()
+    distance = torch.where(breathes.float().mean(2, keepdim=True) > 0.5, from_truth, from_usual)
+    return torch.softmax(-0.5 * distance**2, 2) * usable
 
 
 @cache
@@ -108,7 +150,7 @@ def calibrate(checkpoint: Checkpoint, records: list[Record]) -> None:
     """Fit the confidence to patients that training left out (Platt scaling)."""
     records = [r for r in records if r.breath_marks_s and r.duration_s >= WINDOW_S]
     network = checkpoint.network
-    assert isinstance(network, RobustNet)
+    assert isinstance(network, MemoryNet | RobustNet)
     if not records:
         return
     start = network.head.calibration.numpy().astype(np.float64)

@@ -10,19 +10,26 @@ from correncoder.simulation import simulate
 from correncoder.training.augment import log_uniform
 from correncoder.training.targets import PPG_STEP, SOURCE_FS, Example, make_example, scale_volume
 
-_DURATION_S = 90.0
+_DURATION_S = 170.0
+
+# Each kind's share, and its range of breathing rates.
+_KINDS = {
+    "any": (0.3, (4.5, 55)),
+    "shallow": (0.2, (17, 45)),  # beside a blood-pressure wave that is larger
+    "even": (0.25, (5.5, 36)),  # paced, with one modulation: it must not pass for drift or a pause
+    "past the pulse": (0.17, (32, 60)),  # over half the heart rate: only the baseline shows it
+    "slow pulse": (0.08, (5, 17)),
+}
 
 
 def simulated_breathing(rng: np.random.Generator) -> Example:
-    """Any rate that the pulse can carry, steady or changing, in any mix of the modulations.
-
-    A quarter breathe fast and shallow beside a blood-pressure wave that is larger. A third breathe
-    evenly, as when paced, with one modulation alone: those must not pass for drift or a pause.
-    """
-    kind = rng.choice(["shallow", "even", "any"], p=[1 / 4, 1 / 3, 5 / 12])
-    rate_bpm = log_uniform(rng, *{"shallow": (17, 45), "even": (5.5, 36), "any": (4.5, 55)}[kind])
+    """Any rate, steady or changing, in any mix of the modulations. `_KINDS` has the cases."""
+    kind = rng.choice(list(_KINDS), p=[share for share, _ in _KINDS.values()])
+    rate_bpm = log_uniform(rng, *_KINDS[kind][1])
     heart_bpm = rng.uniform(max(48, 2.2 * rate_bpm), max(110, 3.2 * rate_bpm))
-    knots = rng.integers(2, 5)
+    if kind == "slow pulse":
+        heart_bpm = rng.uniform(max(27, 2.2 * rate_bpm), 50)
+    knots = rng.integers(2, 7)
     plan_bpm = rate_bpm * np.exp(rng.normal(0, rng.choice([0.02, 0.1, 0.3]), knots))
     plan_bpm = np.clip(plan_bpm, 3.5, heart_bpm / 2.1).repeat(rng.choice([1, 8]))
     present = rng.random(3) < 0.55 * (kind != "even")
@@ -35,10 +42,14 @@ def simulated_breathing(rng: np.random.Generator) -> Example:
     elif kind == "even":
         plan_bpm, mayer = np.full(1, rate_bpm), 0.0
         manner = {"duty_cycle": rng.uniform(0.38, 0.5), "pause": 0.0, "irregularity": 0.02}
+    elif kind == "past the pulse":
+        heart_bpm = rate_bpm / rng.uniform(0.51, 0.72)
+        plan_bpm = rate_bpm * np.exp(rng.normal(0, 0.02, knots))
+        depth[1] = log_uniform(rng, 0.05, 0.4)
     record = _simulate(rng, plan_bpm, heart_bpm, depth, mayer, **manner)
     example = make_example(record)
     example.waveforms[:, 1] = scale_volume(record.labels["volume"][::PPG_STEP])
-    return replace(example, weights=(0.3, 0.3))
+    return replace(example, weights=(0.3, 0.3, 0.0))
 
 
 def no_breathing(rng: np.random.Generator) -> Example:
@@ -61,7 +72,7 @@ def no_breathing(rng: np.random.Generator) -> Example:
         ppg=ppg.astype(np.float32),
         waveforms=np.zeros_like(example.waveforms),
         breathes=~example.breathes,
-        weights=(0.3, 0.3),
+        weights=(0.3, 0.3, 0.0),
     )
 
 

@@ -1,5 +1,6 @@
-"""What `robust` is taught about a record: its breathing phase and two waveforms."""
+"""What `robust` is taught about a record: its breathing phase and three waveforms."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,16 +32,17 @@ class Example:
     Attributes:
         ppg: At `SOURCE_FS`.
         count: Breaths since the first mark; NaN where it is unknown.
-        waveforms: Shape (samples, 2): a capnogram and a volume trace, from about -0.5 to 0.5.
+        waveforms: Shape (samples, 3), from about -0.5 to 0.5: a capnogram, a volume trace, and a
+            square wave that is high while breathing in.
         breathes: False where the right answer is that no breathing shows.
-        weights: How far each of the two waveforms is to be trusted.
+        weights: How far each waveform is to be trusted. With all at 0, it teaches the rate alone.
     """
 
     ppg: Array
     count: Array
     waveforms: Array
     breathes: Array
-    weights: tuple[float, float]
+    weights: tuple[float, float, float]
 
     def __len__(self) -> int:
         return len(self.count)
@@ -61,8 +63,9 @@ def make_example(record: Record) -> Example:
     record = as_volume(record if record.breath_marks_s else with_model_labels(record))
     ppg, gap = close_gaps(record.ppg, record.fs)
     ppg = resample(ppg - ppg.mean(), record.fs, SOURCE_FS).astype(np.float32)
+    rate_only = "rate_only" in record.labels
     raw = resample_with_gaps(record.breathing, record.breathing_fs, WAVEFORM_FS)
-    raw = raw[: len(ppg) // PPG_STEP]
+    raw = np.zeros(len(ppg) // PPG_STEP) if rate_only else raw[: len(ppg) // PPG_STEP]
     time_s = np.arange(len(raw)) / WAVEFORM_FS
     breathing = fill_missing(raw)
     if record.breathing_kind == "capnogram":
@@ -78,15 +81,28 @@ def make_example(record: Record) -> Example:
     lengths_s = np.diff(marks_s)
     usual_s = np.median(lengths_s) if len(lengths_s) else 0.0
     usable = lengths_s <= np.clip(2 * usual_s, 13, LONGEST_BREATH_S)
-    count = np.full(len(raw), np.nan)
+    count, paused = np.full(len(raw), np.nan), _within(record.labels.get("pauses_s", ()), time_s)
     if len(marks_s) > 1:
-        known = np.pad(usable, 1)[np.searchsorted(marks_s, time_s)] & np.isfinite(raw)
+        interval = np.searchsorted(marks_s, time_s)
+        known = np.pad(usable, 1)[interval] | np.isin(interval, interval[paused])
+        known &= np.isfinite(raw) & ~_within(record.labels.get("unusable_s", ()), time_s)
         known &= ~gap[np.minimum((time_s * record.fs).astype(np.int64), len(gap) - 1)]
-        for start_s, end_s in record.labels.get("unusable_s", ()):
-            known &= (time_s < start_s) | (time_s > end_s)
         count[known] = np.interp(time_s[known], marks_s, np.arange(len(marks_s)))
-    waveforms = np.column_stack([capnogram, volume]).astype(np.float32)
-    return Example(ppg[: PPG_STEP * len(raw)], count, waveforms, np.ones(len(raw), bool), weights)
+    inspiration = np.zeros(len(raw))
+    if "expiration_s" in record.labels:  # the marks are then the starts of inspiration
+        starts_s = np.append(marks_s, record.labels["expiration_s"])
+        order = starts_s.argsort()
+        inspiration = (order[starts_s[order].searchsorted(time_s) - 1] < len(marks_s)) - 0.5
+    waveforms = np.column_stack([capnogram, volume, inspiration]) * ~paused[:, None]
+    trust = (0.0, 0.0, 0.0) if rate_only else (*weights, 0.5 * inspiration.any())
+    return Example(ppg[: PPG_STEP * len(raw)], count, waveforms.astype(np.float32), ~paused, trust)
+
+
+def _within(stretches_s: Iterable[Array], time_s: Array) -> Array:
+    inside = np.zeros(len(time_s), dtype=bool)
+    for start_s, end_s in stretches_s:
+        inside |= (start_s <= time_s) & (time_s <= end_s)
+    return inside
 
 
 def scale_volume(volume: Array) -> Array:

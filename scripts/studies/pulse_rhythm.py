@@ -13,8 +13,8 @@ import pandas as pd
 from correncoder.datasets import load_dataset
 from correncoder.dsp.windows import Windows
 from correncoder.evaluation.reference import rate_from_marks
-from correncoder.methods.analyser import NO_PULSE_REASON
 from correncoder.methods.pipeline import estimate
+from correncoder.methods.reliability import NO_PULSE_REASON
 from correncoder.recording import Record
 from studies.store import load_table, markdown, number, save_table
 

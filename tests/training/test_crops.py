@@ -24,10 +24,10 @@ def test_the_targets_are_stretched_with_the_signal():
     frequency_hz, power = periodogram(batch["ppg"], 30, nfft=16384)
     seen_bpm = 60 * frequency_hz[(power * (frequency_hz < 0.6)).argmax(axis=1)]
     count = batch["count"]
-    taught_bpm = 60 * 3.75 * np.nanmean(np.diff(count), axis=1)
+    taught_bpm = 60 * 15 * np.nanmean(np.diff(count), axis=1)
     assert np.median(np.abs(taught_bpm - seen_bpm)) < 0.15
     assert taught_bpm.min() < 11 and taught_bpm.max() > 22
-    capnogram = batch["waveforms"][:, 0, 42:-40:4] + 0.5
+    capnogram = batch["waveforms"][:, 0, 40:-40] + 0.5
     assert capnogram[np.abs(count % 1 - 0.25) < 0.1].mean() < 0.1  # breathing in
     assert capnogram[np.abs(count % 1 - 0.8) < 0.1].mean() > 0.85
 
@@ -94,7 +94,7 @@ def test_the_waveform_loss_forgives_a_lag_of_its_own_to_each_crop():
         return 0.5 * torch.sin(2 * torch.pi * time_s / 8).expand(-1, 2, -1)
 
     time_s, lags_s = torch.arange(-40, 640) / 15, torch.tensor([-2.0, 2.0])[:, None, None]
-    batch = {"count": torch.zeros(2, 150), "weights": torch.eye(2)}
+    batch = {"count": torch.zeros(2, 600), "weights": torch.eye(2)}
     batch["waveforms"] = wave(time_s - lags_s)
     shifted, unshifted = _waveform_losses(wave(time_s[40:-40] + 0 * lags_s), batch)
     assert shifted < 0.01  # the cost of a shift keeps it a little short
@@ -112,3 +112,33 @@ def test_calibration_recovers_a_planted_overconfidence():
     odds = rng.normal(1, 2, 200_000)
     correct = rng.random(len(odds)) < expit(0.6 * odds - 0.5)
     assert fit_calibration(odds, correct, np.array([1, 0])) == pytest.approx([0.6, -0.5], abs=0.03)
+
+
+@pytest.mark.parametrize("key", ["irregular", "pauses", "paced", "rate_only"])
+def test_a_share_over_one_is_refused(key):
+    with pytest.raises(ConfigError, match=f"crops.{key} is a share from 0 to 1, got 5"):
+        replace(PLAIN, **{key: 5})
+
+
+def test_a_set_with_no_waveform_gets_its_share_and_teaches_the_rate_alone():
+    wrist = simulate(300, 60, 20, seed=1)
+    wrist = replace(wrist, breathing=np.nan * wrist.breathing, labels={"rate_only": np.ones(1)})
+    data = CropDataModule([simulate(80, 60, 10), wrist], replace(PLAIN, rate_only=0.2), 500)
+    batch = data.draw(np.random.default_rng(0))
+    is_wrist = ~batch["weights"].any(axis=1)
+    assert is_wrist.mean() == pytest.approx(0.2, abs=0.05)
+    assert 900 * np.nanmean(np.diff(batch["count"][is_wrist])) == pytest.approx(20, rel=0.06)
+
+
+def test_a_recording_shorter_than_a_crop_keeps_its_pace():
+    options = replace(PLAIN, stretch=0, length_s=128)
+    count = CropDataModule([simulate(60, 60, 15)], options, 4).draw(np.random.default_rng(0))[
+        "count"
+    ]
+    assert 900 * np.nanmean(np.diff(count)) == pytest.approx(15, abs=0.1)
+    assert np.isnan(count[:, 60 * 15 :]).all()
+
+
+def test_inspiration_is_taught_from_the_labels():
+    example = make_example(simulate(120, 60, 12, duty_cycle=0.3))
+    assert np.mean(example.waveforms[:, 2] + 0.5) == pytest.approx(0.3, abs=0.02)

@@ -57,3 +57,11 @@ def test_another_pace_moves_the_breathing_and_its_targets_and_keeps_the_heart_ra
         beat_s = np.diff(find_pulses(changed.ppg.astype(float), SOURCE_FS).peak_s).mean()
         assert 60 / beat_s == pytest.approx(72, rel=0.07)
     assert min(taught_bpm) < 8 and max(taught_bpm) > 22
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pace_in_turns_leaves_the_own_rate_and_comes_back_to_it(seed):
+    example = make_example(simulate(280, 120, 15, baseline_modulation=0.3))
+    changed = with_other_pace(np.random.default_rng(seed), example, in_turns=True)
+    rates_bpm = 6 * np.diff(changed.count[::150])
+    assert np.nanmin(np.abs(rates_bpm - 15)) < 1.5 and np.nanmax(np.abs(rates_bpm - 15)) > 3

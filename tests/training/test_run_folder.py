@@ -118,10 +118,17 @@ def test_a_robust_run_of_the_release_goes_on_with_its_own_recipe(run_model, rele
     assert load_checkpoint(folder).config["crops"] == RunFolder.open(folder).config["crops"]
 
 
-@pytest.mark.parametrize("model", ["correncoder", "robust"])
-def test_a_checkpoint_of_the_release_is_fine_tuned(run_model, same_weights, tmp_path, model):
-    start = RELEASE / f"{model}.pt"
-    run_model(model, tmp_path, f"init_from='{start}'", "trainer.max_epochs=1")
+def test_a_robust_run_of_the_second_release_goes_on_with_its_network(run_model, tmp_path, epochs):
+    folder = shutil.copytree(RELEASE.with_name("release-0.2") / "run", tmp_path / "run")
+    assert run_model("robust", folder, "model.width=8", "trainer.max_epochs=4").is_finished(None)
+    assert epochs == [2, 3]
+    assert load_checkpoint(folder).network.arguments["dilations"] == [1, 2, 4, 8, 1, 2, 4, 8]
+
+
+@pytest.mark.parametrize("name", ["correncoder.pt", "robust.pt", "../release-0.2/robust.pt"])
+def test_a_checkpoint_of_a_release_is_fine_tuned(run_model, same_weights, tmp_path, name):
+    start = RELEASE / name
+    run_model(start.stem, tmp_path, f"init_from='{start}'", "trainer.max_epochs=1")
     before, after = (load_checkpoint(source).network for source in (start, tmp_path))
     assert after.arguments == before.arguments
     assert not same_weights(start, tmp_path)

@@ -10,11 +10,11 @@ from torch.nn import functional
 
 from correncoder.dsp.segments import NETWORK_FS
 from correncoder.errors import ConfigError
-from correncoder.methods import robust
-from correncoder.methods.robust import FRAME, WAVEFORM_FS
-from correncoder.models.demodulator import Demodulator
+from correncoder.methods.earlier import robust
+from correncoder.methods.earlier.robust import FRAME, WAVEFORM_FS
+from correncoder.models.earlier.demodulator import Demodulator
+from correncoder.models.earlier.rate_head import RateHead
 from correncoder.models.network import Network, Predict
-from correncoder.models.rate_head import RateHead
 from correncoder.recording import WaveformKind
 
 _LEARNED = 5  # channels for the head: two of phase, and three free ones

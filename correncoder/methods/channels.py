@@ -1,0 +1,58 @@
+"""One answer from several PPG channels, each of which a method has rated by itself."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from correncoder.dsp.breaths import LEVEL_S, moving_average
+from correncoder.methods.base import Output
+from correncoder.recording import Array
+from correncoder.results import Breaths
+
+_SHARPNESS = 6  # a waveform with nine tenths of the best one's power gets half of its weight
+
+
+def best_windows(verdicts: Sequence[dict[str, Array]]) -> dict[str, Array]:
+    """For each window, the columns of the most confident channel; a reliable one comes first."""
+    columns = {name: np.array([each[name] for each in verdicts]) for name in verdicts[0]}
+    has_rate = np.isfinite(columns["rate_bpm"])
+    channel = (2.0 * columns["reliable"] + has_rate + columns["confidence"]).argmax(axis=0)
+    chosen = channel, np.arange(len(channel))
+    return {name: values[chosen] for name, values in columns.items()} | {"channel": channel}
+
+
+def blend(outputs: Sequence[Output], gaps: Sequence[Array], fs: float) -> Output:
+    """The waveform and the breaths of the channels that draw the breathing most clearly.
+
+    A network draws a flatter waveform where it is less sure, so each channel counts by its
+    waveform's power nearby. That changes slowly, and leaves no step where another takes over.
+
+    Args:
+        gaps: For each channel, the mask of its samples at `fs` Hz that lie in a gap.
+    """
+    first = outputs[0]
+    if len(outputs) == 1:
+        return first
+    waveforms = np.array([output.waveform for output in outputs])
+    at = np.arange(waveforms.shape[1]) * fs / first.waveform_fs
+    present = ~np.array([gap.take(at.astype(np.int64), mode="clip") for gap in gaps])
+    span = round(LEVEL_S * first.waveform_fs)
+    swings = [(row - moving_average(row, span)) ** 2 for row in waveforms] * present
+    weights = (np.array([moving_average(row, span) for row in swings]) + 1e-6) ** _SHARPNESS
+    weights = weights * present + 1e-200
+    waveform = (weights * waveforms).sum(axis=0) / weights.sum(axis=0)
+    if first.breaths is None:
+        return replace(first, waveform=waveform)
+
+    rows, leader = [], weights.argmax(axis=0)
+    for channel, output in enumerate(outputs):
+        assert output.breaths is not None
+        found = output.breaths
+        found = found[leader[(found.start_s * first.waveform_fs).astype(np.int64)] == channel]
+        rows.append([found.start_s, found.inspiration_s, found.expiration_s])
+    table = np.hstack(rows)
+    breaths = Breaths(*table[:, table[0].argsort()])
+    # Where the lead changes, two channels may both give a breath.
+    is_new = breaths.start_s + breaths.end_s > 2 * np.append(-np.inf, breaths.end_s)[:-1]
+    return replace(first, waveform=waveform, breaths=breaths[is_new])

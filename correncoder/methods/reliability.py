@@ -1,0 +1,103 @@
+"""The one rule that decides whether a window is reliable, and if not, why.
+
+`Estimate.reliable_at` and `Estimate.reliable_breaths` carry its answer over to times and breaths.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from correncoder.recording import Array
+
+GAP_REASON = "gap in the signal"
+NO_PULSE_REASON = "no pulse"
+PART_GAP_REASON = "partly in a gap"
+SPIKES_REASON = "electrical spikes"
+SLOW_PULSE_REASON = "slow pulse"
+NO_BREATHING_REASON = "no breathing found"
+TOO_FAST_REASON = "breathing too fast for the pulse"
+LOW_CONFIDENCE_REASON = "low confidence"
+
+_RELIABLE_GAP_SHARE = 0.15
+_SPIKES_BPM = 6.0  # what is left of more frequent ones can pass for breathing
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a model's file asks of a reliable window. The defaults ask nothing.
+
+    Attributes:
+        reliable_from: The least confidence.
+        irregular_from: The least confidence where the pulse is irregular.
+        slowest_pulse_bpm: A slower pulse can itself pass for breathing.
+        most_per_beat: The most breaths to a beat.
+    """
+
+    reliable_from: float = 0.0
+    irregular_from: float = 0.0
+    slowest_pulse_bpm: float = 0.0
+    most_per_beat: float = np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """One value a window, in NumPy arrays or, for an exported graph, in tensors.
+
+    Attributes:
+        objects: Whether the method itself objects to the window.
+        gap_share: How much of it lies in gaps, from 0 to 1.
+        spikes: How many electrical spikes it holds.
+    """
+
+    rate_bpm: Any
+    confidence: Any
+    objects: Any
+    gap_share: Any
+    spikes: Any
+    has_pulse: Any
+    pulse_bpm: Any
+    is_irregular: Any
+
+
+def objections(
+    seen: Evidence, limits: Limits, window_s: float, own_reason: str = NO_BREATHING_REASON
+) -> dict[str, Any]:
+    """For each reason, the windows that it rules out. The first that holds is the one to give.
+
+    Args:
+        own_reason: The key for the method's own objection.
+    """
+    is_doubtful = seen.is_irregular & (seen.confidence < limits.irregular_from)
+    return {
+        GAP_REASON: seen.gap_share > 0.5,
+        NO_PULSE_REASON: ~seen.has_pulse,
+        PART_GAP_REASON: seen.gap_share > _RELIABLE_GAP_SHARE,
+        SPIKES_REASON: seen.spikes >= max(2, _SPIKES_BPM * window_s / 60),
+        SLOW_PULSE_REASON: seen.pulse_bpm < limits.slowest_pulse_bpm,
+        own_reason: seen.objects,
+        TOO_FAST_REASON: seen.rate_bpm > limits.most_per_beat * seen.pulse_bpm,
+        LOW_CONFIDENCE_REASON: is_doubtful | (seen.confidence < limits.reliable_from),
+    }
+
+
+def judge(seen: Evidence, limits: Limits, window_s: float, own: Array | None) -> dict[str, Array]:
+    """The columns of an `Estimate`. `own` may hold the method's reasons for its objections."""
+    found = objections(seen, limits, window_s, own_reason="own")
+    reason = np.full(len(seen.rate_bpm), "", dtype=object)
+    for name, holds in reversed(found.items()):
+        reason[holds] = name
+    is_own = reason == "own"
+    reason[is_own] = LOW_CONFIDENCE_REASON
+    if own is not None:
+        reason = np.where(is_own & (own != ""), own, reason)
+    has_pulse = ~(found[GAP_REASON] | found[NO_PULSE_REASON])
+    has_rate = has_pulse & np.isfinite(seen.rate_bpm)
+    return {
+        "rate_bpm": np.where(has_rate, seen.rate_bpm, np.nan).astype(np.float64),
+        "confidence": np.where(has_rate, seen.confidence, 0.0).astype(np.float64),
+        "reliable": reason == "",
+        "reason": reason,
+        "pulse_bpm": np.where(has_pulse, seen.pulse_bpm, np.nan),
+        "irregular_pulse": has_pulse & seen.is_irregular,
+    }
