@@ -5,3 +5,5 @@ defaults:
   - override /model: robust
 
 output_dir: runs/robust
+split:
+  validation: 0.0  # the network starts with a calibration that was fitted for this recipe

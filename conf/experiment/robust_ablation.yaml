@@ -1,5 +1,5 @@
 # @package _global_
-# A short training of the default model on half the patients. Run with -m "ablation=glob(*)".
+# A short training of the default model on half the patients. Add -m ablation=whole,no_memory.
 defaults:
   - override /data: all
   - override /model: robust
@@ -10,4 +10,4 @@ split:
   folds: 2
   validation: 0.0
 trainer:
-  max_epochs: 10
+  max_epochs: 20

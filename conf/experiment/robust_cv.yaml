@@ -6,4 +6,5 @@ defaults:
 
 output_dir: runs/robust_cv
 split:
+  validation: 0.0
   folds: 5

@@ -6,6 +6,7 @@ defaults:
 
 output_dir: runs/robust_design
 split:
+  validation: 0.0
   folds: design
   design: [
     affectiveroad/BK, affectiveroad/NM, fatigueset/P02, fatigueset/P05, fatigueset/P09,

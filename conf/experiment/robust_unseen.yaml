@@ -6,4 +6,5 @@ defaults:
 
 output_dir: runs/robust_unseen
 split:
+  validation: 0.0
   folds: dataset

@@ -3,7 +3,7 @@
 model:
   name: robust
   generation: 2  # 1 is the network of version 0.2
-  width: 32
+  width: 48
   dilations: [1, 2, 4, 6, 1, 2, 3, 5]
   memory: 64  # units of the LSTM; 0 leaves out all memory
   head_width: 16
@@ -16,7 +16,7 @@ model:
 
 crops:
   batches: 100  # in an epoch
-  length_s: 128
+  length_s: 96
   rate_only: 0.3  # share of the unchanged real crops that come from sets with no waveform
   stretch: 0.35  # the largest change of speed
   slow_waves: true  # blood-pressure waves beside faster breathing
@@ -32,7 +32,7 @@ crops:
   balance: 0.35  # 0 draws all seconds equally often, and 1 all rates and data sets
 
 optimizer:
-  lr: 1.0e-2
+  lr: 7.0e-3
   weight_decay: 0.05
   schedule: one_cycle
   clip_norm: 2.0
@@ -42,7 +42,7 @@ split:
   validation: 0.1
 
 data:
-  batch_size: 12
+  batch_size: 16
 
 trainer:
-  max_epochs: 60
+  max_epochs: 130

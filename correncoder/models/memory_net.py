@@ -139,7 +139,7 @@ class MemoryNet(Network):
 
     def __init__(
         self,
-        width: int = 32,
+        width: int = 48,
         dilations: Sequence[int] = (1, 2, 4, 6, 1, 2, 3, 5),
         gates: Sequence[int] = (2, 4),
         memory: int = 64,

@@ -135,7 +135,7 @@ def change_sensor(rng: np.random.Generator, ppg: Array) -> Array:
     response[steeper] *= response[steeper]
     delay_s = _sometimes(rng, 0.3, 0.1, 0.35, crops)
     response /= 1 + 1.4 * s * delay_s + (s * delay_s) ** 2
-    wrist = rng.random(crops) < 0.12  # a steep band-pass, from about 0.5 to 4 Hz
+    wrist = rng.random(crops) < 0.18  # a steep band-pass, from about 0.5 to 4 Hz
     low_hz, high_hz = (rng.uniform(0.7, 1.4, (2, np.sum(wrist), 1)).T * [0.5, 4.0]).T
     response[wrist] = 1 / (1 + (low_hz / frequency_hz) ** 6 + (frequency_hz / high_hz) ** 6)
     ppg = fft.irfft(_spectrum(ppg) * response, length)

@@ -20,7 +20,7 @@ _AROUND_S = 12  # each way from a crop's middle, the breathing must be known
 _PAUSED_BPM = 12  # stands in for the rate in a pause, which then gets the slower pressure waves
 _SICK_BPM = 22
 _EXCERPT_S = 170
-_MOST_MADE = 500  # examples of each kind that is made up
+_MOST_MADE = 700  # examples of each kind that is made up
 _SHARES = ("simulated", "no_breathing", "irregular", "pauses", "paced", "as_recorded", "rate_only")
 
 

@@ -52,7 +52,7 @@ def test_another_pace_moves_the_breathing_and_its_targets_and_keeps_the_heart_ra
         taught_bpm.append(60 * SOURCE_FS / PPG_STEP * np.nanmean(np.diff(changed.count)))
         for signal in (changed.ppg, changed.waveforms[:, 1].repeat(PPG_STEP)):
             frequency_hz, power = periodogram(signal, SOURCE_FS, "hann", nfft=2**17)
-            seen_bpm = 60 * frequency_hz[power[frequency_hz < 0.6].argmax()]
+            seen_bpm = 60 * frequency_hz[power[frequency_hz < 0.92].argmax()]
             assert seen_bpm == pytest.approx(taught_bpm[-1], rel=0.04)
         beat_s = np.diff(find_pulses(changed.ppg.astype(float), SOURCE_FS).peak_s).mean()
         assert 60 / beat_s == pytest.approx(72, rel=0.07)
