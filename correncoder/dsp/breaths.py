@@ -16,6 +16,7 @@ SHORTEST_BREATH_S = 0.75
 LONGEST_BREATH_S = 20.0
 _SHORTEST_SWING_S = 0.2  # a briefer visit to one side of the middle level is ripple
 _HYSTERESIS = 0.35  # of the mean distance from the middle level
+CLEAR = 0.28  # the same, on top of a least swing
 
 
 def moving_average(signal: Array, length: int) -> Array:
@@ -51,7 +52,7 @@ def find_breaths(
     centred = waveform - moving_average(waveform, span)
     distance, above = np.abs(centred), centred > 0
     usual = moving_average(distance, span)
-    threshold = _HYSTERESIS * usual if least_swing is None else least_swing + 0.28 * usual
+    threshold = _HYSTERESIS * usual if least_swing is None else least_swing + CLEAR * usual
     clear = np.flatnonzero(distance > threshold)
     swing = np.cumsum(np.diff(above[clear], prepend=False))
     first, last = (np.searchsorted(swing, swing, side) for side in ("left", "right"))

@@ -11,12 +11,12 @@ from correncoder.recording import Array
 BRIDGE_S = 0.5
 """Missing stretches up to this long are bridged, and don't count as gaps."""
 
-_FLAT_S = 0.75  # a coarse sensor can rest on one value for half a slow beat
+FLAT_S = 0.75  # a coarse sensor can rest on one value for half a slow beat
 _DROPOUT_S = 0.06
-_BLOCK_S = 0.25
+BLOCK_S = 0.25
 _BLOCKS_A_SPAN = 8  # 2 s, which holds a whole beat
 _HUGE = 1e150  # the square of anything larger may overflow
-_JUMP = 10.0  # times the usual swing of the pulse
+JUMP, LEVEL_STEP, DROPOUT = 10.0, 2.0, 0.75  # times the usual swing of the pulse
 
 
 def close_gaps(ppg: Array, fs: float, start_s: float = 0.0) -> tuple[Array, Array]:
@@ -41,10 +41,10 @@ def repair(
     flats = runs(signal[1:] == signal[:-1])
     flats[:, 1] += 1
     flat_s = (flats[:, 1] - flats[:, 0]) / fs
-    for first, stop in flats[flat_s >= _FLAT_S]:
+    for first, stop in flats[flat_s >= FLAT_S]:
         signal[first:stop] = np.nan
-    count = int((len(signal) / fs + start_s) / _BLOCK_S) + 1
-    blocks = np.ceil((np.arange(count) * _BLOCK_S - start_s) * fs - 1e-6).astype(np.int64)
+    count = int((len(signal) / fs + start_s) / BLOCK_S) + 1
+    blocks = np.ceil((np.arange(count) * BLOCK_S - start_s) * fs - 1e-6).astype(np.int64)
     blocks = np.maximum(blocks[blocks < len(signal)], 0)
     usual, spikes = _blank_leaps(signal, fs, blocks, keep_spikes)
     spikes_s = start_s + spikes / fs
@@ -68,7 +68,7 @@ def repair(
     step = np.zeros(len(holes))
     inner = (first > 0) & (stop < len(signal))
     step[inner] = signal[stop[inner]] - signal[first[inner] - 1]
-    shift = np.where(is_gap | (np.abs(step) > 2 * usual_at(first)), step, 0.0)
+    shift = np.where(is_gap | (np.abs(step) > LEVEL_STEP * usual_at(first)), step, 0.0)
     signal[stop[0] :] -= np.repeat(np.cumsum(shift), np.diff(stop, append=len(signal)))
     rims = np.column_stack([first - 1, stop]).ravel()
     rims, inside = rims[(rims >= 0) & (rims < len(signal))], np.flatnonzero(missing)
@@ -104,9 +104,9 @@ def _blank_leaps(signal: Array, fs: float, blocks: Array, keep_spikes: bool) -> 
         spikes = glitches.spikes(signal, fs, steps, blocks, leaps)
         stretches += list(spikes[:, :2])
         lingering = spikes[spikes[:, 2] == 1, 0]
-        lingering = lingering[np.diff(lingering, prepend=-np.inf) > _BLOCK_S * fs]
-    if np.any(swing > _JUMP * usual):
-        is_wild = _swings(signal, blocks) > _JUMP * usual.repeat(_BLOCKS_A_SPAN)[: len(blocks)]
+        lingering = lingering[np.diff(lingering, prepend=-np.inf) > BLOCK_S * fs]
+    if np.any(swing > JUMP * usual):
+        is_wild = _swings(signal, blocks) > JUMP * usual.repeat(_BLOCKS_A_SPAN)[: len(blocks)]
         stops = np.append(blocks[1:], len(signal))
         stretches += zip(np.maximum(blocks[is_wild] - 1, 0), stops[is_wild] + 1, strict=True)
     for first, stop in stretches:
@@ -126,4 +126,4 @@ def _dropouts(signal: Array, flats: Array, usual_at: Callable[[Array], Array]) -
     flats = flats[(flats[:, 0] > 0) & (flats[:, 1] < len(signal))]
     first, stop = flats.T
     leap = np.minimum(abs(signal[first] - signal[first - 1]), abs(signal[stop] - signal[stop - 1]))
-    return flats[leap > 0.75 * usual_at(first)]
+    return flats[leap > DROPOUT * usual_at(first)]

@@ -42,7 +42,7 @@ def resample(signal: Array, fs: float, target_fs: float, start_s: float = 0.0) -
     return output
 
 
-def _taps(distance: Array, step: float) -> Array:
+def taps(distance: Array, step: float) -> Array:
     """Filter weights, summing to 1 in each row, for input samples `distance` from the output."""
     scaled = distance / max(step, 1.0)
     taper = np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (scaled / REACH) ** 2, 0)))
@@ -63,7 +63,7 @@ def _half_width(step: float) -> int:
 @lru_cache(maxsize=8)
 def _phase_table(step: float) -> Array:
     half = _half_width(step)
-    return _taps(np.arange(1 - half, half + 1) - np.arange(_PHASES)[:, None] / _PHASES, step)
+    return taps(np.arange(1 - half, half + 1) - np.arange(_PHASES)[:, None] / _PHASES, step)
 
 
 @lru_cache(maxsize=8)
@@ -73,7 +73,7 @@ def _period_matrix(ratio: Fraction) -> tuple[Array, int]:
     hop, step = periods * ratio.numerator, float(ratio)
     half = _half_width(step)
     positions = np.arange(periods * ratio.denominator)[:, None] * step
-    return _taps(np.arange(-half, hop + half) - positions, step).T.copy(), hop
+    return taps(np.arange(-half, hop + half) - positions, step).T.copy(), hop
 
 
 def _resample_periodic(signal: Array, ratio: Fraction, count: int) -> Array:

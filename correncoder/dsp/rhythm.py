@@ -10,15 +10,15 @@ from correncoder.dsp.quality import HOP, LAGS_S, QUALITY_FS, PulseSigns, row_max
 from correncoder.dsp.windows import Windows
 from correncoder.recording import Array
 
-_POLARITY_HOPS = 3  # each way
-_FAINTEST = 0.2  # of the usual upstroke
-_SHORTEST_BEAT_S, _LONGEST_BEAT_S = 0.24, 2.5
-_ECHO_S, _ECHO_SHARE = 0.42, 0.55  # the wave after the dicrotic notch is this near and this weak
-_ODD = 0.35  # an interval this far from those around it has a beat too many or too few
-_JOLT = 0.13  # a change of the interval from one beat to the next, as a share of it
-_FEW_JOLTS, _MANY_JOLTS = 0.2, 0.4  # shares of a window's beats
-_CLEAR_SKEW = 0.65  # with less, it may be noise that scatters the beats
-_AS_GOOD = 0.7  # of the best match, which may be at a multiple of the period
+POLARITY_HOPS = 3  # each way
+FAINTEST = 0.2  # of the usual upstroke
+SHORTEST_BEAT_S, LONGEST_BEAT_S = 0.24, 2.5
+ECHO_S, ECHO_SHARE = 0.42, 0.55  # the wave after the dicrotic notch is this near and this weak
+ODD = 0.35  # an interval this far from those around it has a beat too many or too few
+JOLT = 0.13  # a change of the interval from one beat to the next, as a share of it
+FEW_JOLTS, MANY_JOLTS = 0.2, 0.4  # shares of a window's beats
+CLEAR_SKEW = 0.65  # with less, it may be noise that scatters the beats
+AS_GOOD = 0.7  # of the best match, which may be at a multiple of the period
 
 
 class Rhythm(NamedTuple):
@@ -43,19 +43,19 @@ def find_rhythm(ppg: Array, windows: Windows, signal_share: Array) -> Rhythm:
     skew = mean(signs.skew)
     has_pulse = quality.pulse_evidence(mean(signs.periodicity), skew) >= quality.NO_PULSE_BELOW
     pulse_bpm, jolt_share = _count_beats(_upstrokes(signs), windows)
-    is_clear = np.abs(skew) > _CLEAR_SKEW
-    is_noisy = has_pulse & ~is_clear & (jolt_share > _FEW_JOLTS)
+    is_clear = np.abs(skew) > CLEAR_SKEW
+    is_noisy = has_pulse & ~is_clear & (jolt_share > FEW_JOLTS)
     if is_noisy.any():
         pulse_bpm[is_noisy] = 60 / _period_s(signs.match, edges[:, is_noisy])
-    return Rhythm(has_pulse, pulse_bpm, is_clear & (jolt_share > _MANY_JOLTS))
+    return Rhythm(has_pulse, pulse_bpm, is_clear & (jolt_share > MANY_JOLTS))
 
 
 def _count_beats(beats_s: Array, windows: Windows) -> tuple[Array, Array]:
     """Each window's beats a minute, NaN with too few, and the share of them that are jolts."""
     interval_s = beats_s[1:] - beats_s[:-1]
-    is_whole = interval_s < _LONGEST_BEAT_S
-    is_jolt = np.abs(np.diff(interval_s, prepend=interval_s[:1])) > _JOLT * interval_s
-    is_usual = np.abs(interval_s / _median_of_three(interval_s, 2) - 1) < _ODD
+    is_whole = interval_s < LONGEST_BEAT_S
+    is_jolt = np.abs(np.diff(interval_s, prepend=interval_s[:1])) > JOLT * interval_s
+    is_usual = np.abs(interval_s / _median_of_three(interval_s, 2) - 1) < ODD
     counts = np.array([is_whole, is_jolt, interval_s, is_usual, is_usual * interval_s]) * is_whole
     totals = np.zeros((len(counts), len(interval_s) + 1))
     np.cumsum(counts, axis=1, out=totals[:, 1:])
@@ -64,7 +64,7 @@ def _count_beats(beats_s: Array, windows: Windows) -> tuple[Array, Array]:
     whole, jolts, whole_s, usual, usual_s = totals[:, stop] - totals[:, first]
     jolt_share = jolts / np.maximum(whole, 1)
     # In an irregular rhythm, an odd interval is no fault of the detector's.
-    count, span_s = np.where(jolt_share > _MANY_JOLTS, [whole, whole_s], [usual, usual_s])
+    count, span_s = np.where(jolt_share > MANY_JOLTS, [whole, whole_s], [usual, usual_s])
     return 60 * count / np.where(count >= 2, span_s, np.nan), jolt_share
 
 
@@ -75,17 +75,17 @@ def _period_s(by_hop: Array, edges: Array) -> Array:
     match = totals[stop] - totals[first]
     inner = match[:, 1:-1]
     peaks = inner * ((inner > match[:, :-2]) & (inner >= match[:, 2:]))
-    best = (peaks >= _AS_GOOD * row_maxima(peaks)[:, None]).argmax(axis=1)
+    best = (peaks >= AS_GOOD * row_maxima(peaks)[:, None]).argmax(axis=1)
     shift, _ = vertex(*(match[np.arange(len(match)), best + step] for step in range(3)))
     return np.interp(best + 1 + shift, np.arange(len(LAGS_S)), LAGS_S)
 
 
 def _upstrokes(signs: PulseSigns) -> Array:
     """The time at which each beat is steepest, whichever way the pulses point."""
-    votes = np.convolve(signs.skew, np.ones(2 * _POLARITY_HOPS + 1))[_POLARITY_HOPS:-_POLARITY_HOPS]
+    votes = np.convolve(signs.skew, np.ones(2 * POLARITY_HOPS + 1))[POLARITY_HOPS:-POLARITY_HOPS]
     rows = signs.slope * np.where(votes >= 0, np.float32(1), np.float32(-1))[:, None]
     usual = _median_of_three(row_maxima(rows), 1)
-    is_steep = (rows > np.maximum(_FAINTEST * usual, 1e-6)[:, None]).ravel()
+    is_steep = (rows > np.maximum(FAINTEST * usual, 1e-6)[:, None]).ravel()
     slope = rows.ravel()
     is_top = (slope[1:-1] > slope[:-2]) & (slope[1:-1] >= slope[2:])
     index = 1 + np.flatnonzero(is_top & is_steep[1:-1])
@@ -94,8 +94,8 @@ def _upstrokes(signs: PulseSigns) -> Array:
     is_beat = np.ones(len(index), dtype=bool)
     for apart in (1, 2):
         distance_s, ratio = time_s[apart:] - time_s[:-apart], height[apart:] / height[:-apart]
-        is_close = distance_s < _SHORTEST_BEAT_S
-        is_beat[apart:] &= ratio > np.where(is_close, 1, _ECHO_SHARE * (distance_s < _ECHO_S))
+        is_close = distance_s < SHORTEST_BEAT_S
+        is_beat[apart:] &= ratio > np.where(is_close, 1, ECHO_SHARE * (distance_s < ECHO_S))
         is_beat[:-apart] &= ~is_close | (ratio <= 1)
     return time_s[is_beat]
 

@@ -53,10 +53,10 @@ def open_weights(path: str | os.PathLike[str], method: str | None = None) -> Wei
     found = weights.metadata["method"]
     if method is not None and found != method:
         raise ModelError(f"{file} holds a {found} model, not {method}: use the method {found}.")
-    if method is not None and weights.metadata["graph"] == "standalone":
+    if method is not None and (graph := weights.metadata["graph"]) in ("standalone", "live"):
         raise ModelError(
-            f"{file} is a standalone graph for devices: export the checkpoint again without "
-            "--standalone to use it as weights."
+            f"{file} is a {graph} graph for devices: export the checkpoint again without "
+            f"--{graph} to use it as weights."
         )
     return weights
 

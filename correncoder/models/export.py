@@ -25,6 +25,7 @@ from correncoder.methods.checks import check_number, check_signal
 from correncoder.methods.pipeline import estimate
 from correncoder.methods.weights import METADATA_KEY, onnx_session
 from correncoder.models.checkpoint import Checkpoint
+from correncoder.models.live_export import live_graph
 from correncoder.models.network import as_list
 from correncoder.models.quantise import (
     judge,
@@ -35,7 +36,7 @@ from correncoder.models.quantise import (
 )
 from correncoder.models.standalone import Standalone
 from correncoder.models.tracing import OPSET, check_outputs, trace
-from correncoder.recording import Array, Recording
+from correncoder.recording import Array, Recording, WaveformKind
 from correncoder.results import Estimate
 
 _WINDOW_S = 30.6
@@ -49,15 +50,20 @@ class Form:
     Attributes:
         standalone: From a window of 30 Hz PPG to waveform, rate and confidence, for devices.
             Otherwise just the network, as `estimate` runs it.
-        window_s: The standalone graph's window.
+        window_s: The window of a standalone or live graph.
         plain: The corr-encoder as ordinary convolutions, as other networks always are.
         int8: The learned layers in 8-bit integers. Implies `plain`.
+        live_fs: Write the live graph for a sensor of this rate, and its test vectors beside it.
+        delay_s, waveform: For the live graph, as for `Stream`.
     """
 
     standalone: bool = False
     window_s: float = _WINDOW_S
     plain: bool = False
     int8: bool = False
+    live_fs: float | None = None
+    delay_s: float = 3
+    waveform: WaveformKind | None = None
 
     @property
     def samples(self) -> int:
@@ -93,8 +99,18 @@ def export(
     form = form or Form()
     if Path(path).suffix.lower() != ".onnx":
         raise ConfigError(f"The exported file's name must end in .onnx, got {path}.")
-    model = _float_graph(checkpoint, form)
-    difference, share = _compare(model, checkpoint, form), None
+    share = None
+    if form.live_fs is None:
+        model = _float_graph(checkpoint, form)
+        difference = _compare(model, checkpoint, form)
+    elif form.standalone or form.int8:
+        raise ConfigError("--live goes with neither --standalone nor --int8: leave them out.")
+    else:
+        model, vectors, difference = live_graph(
+            checkpoint, form.live_fs, form.window_s, form.delay_s, form.waveform
+        )
+        with atomic_path(vectors_path(path)) as partial:
+            partial.write_bytes(vectors.encode())
     if form.int8:
         exact, model = model, to_int8(model, checkpoint, form)
         signals = [_at_30_hz(recording, form) for recording in check_on] or varied_signals(24, 1)
@@ -103,6 +119,11 @@ def export(
     with atomic_path(path) as partial:
         partial.write_bytes(model.SerializeToString())
     return Exported(difference, share)
+
+
+def vectors_path(path: str | os.PathLike[str]) -> Path:
+    """Where a live graph's test vectors lie."""
+    return Path(path).with_suffix(".vectors.csv")
 
 
 def build_graph(checkpoint: Checkpoint, form: Form) -> onnx.ModelProto:

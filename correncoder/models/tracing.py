@@ -83,16 +83,16 @@ def _convert(
             shared |= {"dynamic_shapes": tuple(axes.values()), "verbose": False}
             program = torch.onnx.export(module, inputs, dynamo=True, optimize=False, **shared)
             assert program is not None
-            return _tidy(program.model)
+            return tidy(program.model)
         file = io.BytesIO()
         shared |= {"dynamic_axes": axes, "f": file}
         # On failure the tracer prints its whole graph, whatever `verbose` says.
         with mock.patch.object(torch._C, "_jit_onnx_log", create=True):
             torch.onnx.export(module, inputs, dynamo=False, do_constant_folding=False, **shared)
-        return _tidy(onnx_ir.from_proto(onnx.load_from_string(file.getvalue())))
+        return tidy(onnx_ir.from_proto(onnx.load_from_string(file.getvalue())))
 
 
-def _tidy(model: onnx_ir.Model) -> onnx.ModelProto:
+def tidy(model: onnx_ir.Model) -> onnx.ModelProto:
     """Each constant once, short names, and no stack traces, which hold this machine's paths."""
     onnx_ir.passes.Sequential(
         passes.InlinePass(),

@@ -63,8 +63,8 @@ def test_its_pulse_check_is_that_of_estimate():
     means = [
         [np.repeat(x, quality.HOP)[:918].mean() for x in (s.periodicity, s.skew)] for s in signs
     ]
-    found = Standalone(None, 918, "volume")._pulse_evidence(torch.tensor(windows).float())
-    np.testing.assert_allclose(found, quality.pulse_evidence(*np.transpose(means)), atol=1e-4)
+    found = Standalone(None, 918, "volume")._mean_signs(torch.tensor(windows).float())
+    np.testing.assert_allclose(torch.stack(found, 1).detach(), means, atol=1e-4)
 
 
 @pytest.mark.parametrize(

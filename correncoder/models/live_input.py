@@ -1,0 +1,129 @@
+"""The live graph's twin of `dsp.gaps.repair` and `dsp.resample`, on three seconds at a time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from correncoder.dsp import gaps, glitches
+from correncoder.dsp.resample import REACH, resample, taps
+
+SECOND = 30
+"""Samples that it gives for each second."""
+
+HUGE = 1e30
+SWINGS = 9  # seconds, whose median swing is the usual one
+_LOWEST_MIDDLE_FS = 45  # a fast sensor is thinned out first, which keeps the resampler small
+
+
+class Repaired(NamedTuple):
+    """The last two seconds. The later one is provisional, and the next call gives it again.
+
+    Attributes:
+        steps: The differences of the signal at 30 Hz, with its holes closed.
+        present: At 30 Hz, 0 in a gap and otherwise 1.
+        spikes: For each second, 1 if it holds a spike that took a part of a beat with it.
+        recent, swings: For the next call.
+    """
+
+    steps: Tensor
+    present: Tensor
+    spikes: Tensor
+    recent: Tensor
+    swings: Tensor
+
+
+class LiveInput(nn.Module):
+    """Closes the holes in a sensor's samples, takes out its glitches, and resamples them."""
+
+    def __init__(self, fs: int) -> None:
+        super().__init__()
+        self.fs, self.index = fs, torch.arange(3 * fs)
+        self.lag, self.flank, self.tail = (
+            glitches.samples_in(duration_s, fs)
+            for duration_s in (glitches.STEP_S, glitches.FLANK_S, glitches.TAIL_S)
+        )
+        offsets = torch.tensor([-1, 1, -self.lag - self.flank, -self.lag, self.flank])
+        self.around = (self.index + offsets[:, None]) % (3 * fs + self.lag + self.flank)
+        self.block_of = (self.index / (gaps.BLOCK_S * fs)).long()
+        blocks = torch.arange(int(self.block_of[-1]) + 1)
+        first, stop = (torch.searchsorted(self.block_of, blocks + k)[:, None] for k in (0, 1))
+        # Each block starts a sample early, so that a step between two blocks is seen.
+        self.blocks = (first + torch.arange(-1, int((stop - first).max()))).minimum(stop - 1).relu()
+        rivals = blocks[:, None] + torch.tensor(glitches.RIVALS)
+        self.rivals = rivals.where(torch.isin(rivals, blocks), 2 * blocks[:, None] - rivals)
+        self.rivals = self.rivals.clamp(0, len(blocks) - 1)
+
+        self.thinning = step = max(1, fs // _LOWEST_MIDDLE_FS)
+        low_pass = np.convolve(taps(np.arange(-REACH * step, REACH * step + 1), step), [1] * step)
+        self.low_pass = torch.tensor(np.pad(low_pass, (0, step - 1))).float()[None, None]
+        unit_steps = np.triu(np.ones((math.ceil(3 * fs / step),) * 2))
+        answers = [resample(row, fs / step, SECOND)[SECOND - 1 : 3 * SECOND] for row in unit_steps]
+        self.resampler = torch.tensor(np.diff(answers)).float()
+
+    def forward(self, ppg: Tensor, recent: Tensor, swings: Tensor) -> Repaired:
+        """`recent` holds the two seconds before `ppg`, with 0 for a lost sample."""
+        raw = torch.cat([recent, torch.where(ppg.abs() < HUGE, ppg + 1 / HUGE, 0.0)])
+        is_lost = raw == 0
+        signal = raw.masked_fill(is_lost, math.nan)
+        both_ways = raw * torch.tensor([[1.0], [-1.0]])
+        # The swing of the last two seconds, without the few highest and lowest samples.
+        extremes = both_ways.masked_fill(is_lost, -HUGE)[:, self.fs :].topk(2 + self.fs // 15)
+        swing = extremes.values[:, -1:].sum(0)
+        swings = torch.cat([swings, swing])
+        usual = swings.where(swings > 0, swing).topk(SWINGS // 2 + 1).values[-1:].relu()
+
+        padded = torch.cat([signal, torch.full([self.lag + self.flank], math.nan)])
+        into, out_of, *flanks = ((signal - padded[self.around]) / usual).split(1)  # (1, samples)
+        is_lone = into * out_of > glitches.FAR**2
+        is_unfit = is_lost | is_lone | ((out_of == 0) & (into.abs() > gaps.DROPOUT))
+        in_blocks = both_ways.masked_fill(is_unfit, -HUGE)[:, self.blocks]
+        is_wild = (in_blocks.amax(2).sum(0) > gaps.JUMP * usual)[self.block_of]
+        in_spike, lingers = self._spikes(*flanks)
+        is_unfit = is_unfit | is_wild | in_spike
+        # A repeated value is a hole too, but may last longer before it is a gap.
+        longest = torch.where(is_unfit, gaps.BRIDGE_S * self.fs + 1, gaps.FLAT_S * self.fs)
+        steps, is_present = self._bridge(raw, ~(is_unfit | (into == 0)), longest, usual)
+        if self.thinning > 1:
+            reach = self.low_pass.shape[2] // 2
+            steps = functional.conv1d(steps[None], self.low_pass, None, self.thinning, reach)
+        return Repaired(
+            steps=steps.flatten() @ self.resampler,
+            present=is_present.float().flatten()[
+                torch.arange(SECOND, 3 * SECOND) * self.fs // SECOND
+            ],
+            spikes=lingers.float().reshape(3, -1)[1:].amax(1),
+            recent=raw[self.fs :],
+            swings=swings[1:],
+        )
+
+    def _spikes(self, early: Tensor, leap: Tensor, late: Tensor) -> tuple[Tensor, Tensor]:
+        """The samples within spikes, and the leaps that linger, from the rise since three times."""
+        size, fall = leap.abs(), late / leap
+        steepest = size.where(size < HUGE, 0.0).flatten()[self.blocks[:, 1:]].amax(1)
+        least = (glitches.STEEPER * steepest[self.rivals].amax(1)).clamp(min=glitches.LEAP)
+        is_calm = (early - leap).abs() < glitches.CALM * size
+        is_spike = (size > least[self.block_of]) & is_calm & (fall > glitches.LEAST_FALL)
+        lingers = is_spike & (fall < glitches.FULL_FALL)
+        at = self.index.float()
+        stop = torch.where(lingers, at + self.tail, torch.where(is_spike, at + self.flank, 0.0))
+        stop = functional.pad(stop[None], (self.tail, self.lag - 1))
+        return functional.max_pool1d(stop, self.tail + self.lag, 1)[0] > at, lingers
+
+    def _bridge(
+        self, raw: Tensor, is_known: Tensor, longest: Tensor, usual: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """The step into each sample, along lines between the known ones; and where no gap is."""
+        known, count = is_known.long(), 3 * self.fs
+        rank = known.cumsum(1)
+        # A table of the known samples' values and places. The others land in its spare column.
+        table = torch.tensor([[math.nan] * (count + 3), [-1.0] + [count] * (count + 2)])
+        columns = rank.where(is_known, count + 2).expand(2, -1)
+        table = table.scatter(1, columns, torch.stack([raw, self.index.float()]))
+        rise, run = (table[:, 1:] - table[:, :-1])[:, (rank - known).flatten()].split(1)
+        is_present = run <= longest
+        most = torch.where(run > 1, gaps.LEVEL_STEP * usual, HUGE)
+        return torch.where(is_present & (rise.abs() <= most), rise / run, 0.0), is_present

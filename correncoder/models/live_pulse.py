@@ -1,0 +1,114 @@
+"""The twins of `dsp.quality` and `dsp.rhythm` for exported graphs, with fixed shapes."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from correncoder.dsp import quality, rhythm
+from correncoder.dsp.quality import HOP, QUALITY_FS
+
+
+class PulseSigns(nn.Module):
+    """`quality.pulse_signs` of a signal's differences, (batch, 1, HOP × hops)."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        spectrum, covariance, _ = map(torch.tensor, quality.periodicity_matrices())
+        self.spectrum = nn.Parameter(spectrum.T[:, None].contiguous())
+        self.covariance = nn.Parameter(covariance.T.contiguous())
+
+    def forward(self, steps: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The match, (batch, lags, hops); the skew, (batch, hops, 1); and the slope by hops."""
+        steps = steps / (steps.abs().amax(2, keepdim=True) + 1e-30)
+        power = functional.conv1d(steps, self.spectrum, None, HOP, (quality.FRAME - HOP) // 2)
+        power = power.square()
+        match = self.covariance @ (power / (power.sum(1, keepdim=True) + 1e-16))
+        slope = functional.conv1d(steps, torch.tensor([[[0, *quality.SMOOTHING]]]), padding=2)
+        slope = slope.reshape(-1, int(steps.shape[2]) // HOP, HOP)
+        slope = slope - slope.mean(2, keepdim=True)
+        square = slope * slope
+        skew = (square * slope).mean(2, True) / (square.mean(2, True) ** 1.5 + 1e-18)
+        return match, skew.clamp(-1, 1), slope
+
+
+def has_pulse(periodicity: Tensor, skew: Tensor) -> Tensor:
+    """Whether `quality.pulse_evidence` is enough."""
+    evidence = periodicity + quality.SKEW_WEIGHT * (skew.abs() - quality.SKEW_FROM).relu()
+    return evidence >= quality.NO_PULSE_BELOW
+
+
+class LiveRhythm(nn.Module):
+    """`rhythm.find_rhythm` for the window from `start_s` to `end_s` in a signal of `hops`."""
+
+    def __init__(self, hops: int, start_s: float, end_s: float) -> None:
+        super().__init__()
+        self.signs, self.hops = PulseSigns(), torch.arange(hops)
+        self.start, self.end = start_s * QUALITY_FS, end_s * QUALITY_FS  # in samples
+        inside = (torch.arange(hops + 1) * HOP).clamp(self.start, self.end).diff()
+        self.share = (inside / inside.sum())[:, None]
+
+    def forward(self, steps: Tensor, signal_share: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """A signal's differences at 30 Hz to the three values of a `Rhythm`, each (1,)."""
+        match, skew, slope = self.signs(steps.reshape(1, 1, -1))
+        weights = self.share / signal_share
+        mean_skew = skew.flatten() @ weights
+        pulse_bpm, jolt_share = self._count_beats(self._upstrokes(skew, slope))
+        is_clear = mean_skew.abs() > rhythm.CLEAR_SKEW
+        is_noisy = ~is_clear & (jolt_share > rhythm.FEW_JOLTS)
+        return (
+            has_pulse(match.amax(1).flatten() @ weights, mean_skew),
+            torch.where(is_noisy, self._repeats_bpm(match), pulse_bpm),
+            is_clear & (jolt_share > rhythm.MANY_JOLTS),
+        )
+
+    def _upstrokes(self, skew: Tensor, slope: Tensor) -> Tensor:
+        """The beats' places, the latest first, and then a place far before the signal."""
+        is_near = (self.hops - self.hops[:, None]).abs() <= rhythm.POLARITY_HOPS
+        rows = torch.where(is_near.float() @ skew < 0, -slope, slope)
+        usual = _median_of_three(rows.amax(2).flatten(), 1)
+        slope = rows.reshape(1, 1, -1)
+        steep = rows.where(rows > (rhythm.FAINTEST * usual[:, None]).clamp(min=1e-6), 0.0)
+        steep = steep.reshape(1, 1, -1)
+        tops = steep.where(steep == functional.max_pool1d(steep, 3, 1, 1), 0.0)
+        close, echo = (int(s * QUALITY_FS) for s in (rhythm.SHORTEST_BEAT_S, rhythm.ECHO_S))
+        before = functional.max_pool1d(functional.pad(tops, (echo, 0)), echo + 1, 1)
+        is_beat = tops == functional.max_pool1d(tops, 2 * close + 1, 1, close)
+        is_beat = is_beat & (tops > rhythm.ECHO_SHARE * before)
+        parabola = torch.tensor([[[0.5, 0.0, -0.5]], [[1.0, -2.0, 1.0]]])
+        tilt, curvature = functional.conv1d(slope, parabola, padding=1).split(1, 1)
+        count = len(self.hops) * HOP
+        places = torch.where(
+            is_beat & (curvature < 0), torch.arange(count) + tilt / curvature, -1e3
+        )
+        return places.flatten().topk(count // (close + 1)).values
+
+    def _count_beats(self, places: Tensor) -> tuple[Tensor, Tensor]:
+        later, earlier = places[:-1], places[1:]
+        interval = later - earlier
+        is_whole = interval < rhythm.LONGEST_BEAT_S * QUALITY_FS
+        whole = (is_whole & (earlier > self.start) & (later < self.end)).float()
+        previous = interval[torch.arange(int(interval.shape[0])).roll(-1)]
+        is_jolt = (interval - previous).abs() > rhythm.JOLT * interval
+        jolt_share = whole.where(is_jolt, 0.0).sum(0, True) / (whole.sum(0, True) + 1e-9)
+        usual = _median_of_three(interval, 2)
+        is_usual = (interval - usual).abs() < rhythm.ODD * usual
+        counted = whole.where(is_usual | (jolt_share > rhythm.MANY_JOLTS), 0.0)
+        count = counted.sum(0, True)
+        pulse_bpm = 60 * QUALITY_FS * count / (counted * interval).sum(0, True)
+        return pulse_bpm.where(count > 1, math.nan), jolt_share
+
+    def _repeats_bpm(self, match: Tensor) -> Tensor:
+        """The rate of the shortest lag at which the window repeats well."""
+        match = (match @ self.share).reshape(1, 1, -1)
+        peaks = match.where(match == functional.max_pool1d(match, 3, 1, 1), 0.0)[..., 1:-1]
+        best = (peaks >= rhythm.AS_GOOD * peaks.amax(2, True)).float().flatten().argmax(0, True)
+        return torch.tensor(60 / quality.LAGS_S[1:-1]).float()[best]
+
+
+def _median_of_three(values: Tensor, apart: int) -> Tensor:
+    index = torch.arange(int(values.shape[0]))
+    reach = apart * ((index >= apart) & (index.flip(0) >= apart))
+    before, after = values[index - reach], values[index + reach]
+    return values.maximum(before.minimum(after)).minimum(before.maximum(after))
