@@ -3,6 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= .venv-lowest
 TORCH ?= 2.13.0
+ONNXRUNTIME_DIR ?= .onnxruntime
 # Compiling every installed file takes minutes. Python compiles those in use, and keeps them.
 PIP := -m pip install --quiet --disable-pip-version-check --no-compile
 INSTALL := $(BIN)/python $(PIP) -c constraints.txt
@@ -10,11 +11,29 @@ INSTALL := $(BIN)/python $(PIP) -c constraints.txt
 unexport PYTHONDONTWRITEBYTECODE
 export ORT_DISABLE_TELEMETRY ?= 1
 
-.PHONY: demo test test-lowest lint wheel-check
+.PHONY: demo web ports npm test test-lowest lint wheel-check
 
 # Rates, a waveform and a report from a simulated recording. Installs no torch.
 demo: $(VENV)/.base
 	$(BIN)/correncoder demo --out out/demo
+
+# Builds the page that shows breathing live, and serves it on localhost. Exporting needs torch.
+web: npm $(VENV)/.train
+	$(BIN)/python examples/web/serve.py $(ARGS)
+
+# Installs what the JavaScript and C examples need, and compiles the latter.
+ports: npm $(ONNXRUNTIME_DIR)/include
+	npm install --prefix examples/web --loglevel error --no-package-lock --no-audit --no-fund
+	$(MAKE) -C examples/c ONNXRUNTIME_DIR="$(abspath $(ONNXRUNTIME_DIR))"
+
+npm:
+	@command -v npm > /dev/null || { echo "This needs npm: install Node.js 20 or newer."; exit 2; }
+
+$(ONNXRUNTIME_DIR)/include:
+	@command -v micromamba > /dev/null || { echo "The C example needs ONNX Runtime's C library:" \
+		"install micromamba, or set ONNXRUNTIME_DIR to a folder with its include/ and lib/."; exit 2; }
+	micromamba create --quiet --yes --prefix "$(abspath $(ONNXRUNTIME_DIR))" \
+		--override-channels --channel conda-forge "onnxruntime-cpp=1.24.2=*cpu"
 
 # Tests on real recordings run when CORRENCODER_DATA is set.
 test: $(VENV)/.dev
@@ -47,7 +66,13 @@ $(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e .
 	touch $@
 
+$(VENV)/.train: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing torch and the train extra into $(VENV). This takes some minutes, once."
+	$(INSTALL) torch==$(TORCH)
+	$(INSTALL) -e ".[train]"
+	touch $@ $(VENV)/.base
+
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) torch==$(TORCH)
 	$(INSTALL) -e ".[dev]"
-	touch $@ $(VENV)/.base
+	touch $@ $(VENV)/.base $(VENV)/.train

@@ -23,18 +23,26 @@ def find_chromium() -> str | None:
 
 
 @contextmanager
-def offline_browser() -> Iterator[Any]:
-    """A Playwright browser context that can open files and reach no network."""
-    require_extra("dev", "Opening the report in a browser", "playwright")
+def launch_chromium(*flags: str) -> Iterator[Any]:
+    """A Playwright browser that can reach no other computer."""
+    require_extra("dev", "Opening a page in a browser", "playwright")
     from playwright.sync_api import sync_playwright
 
     if (chromium := find_chromium()) is None:
         raise ConfigError("No Chromium was found: install it, and put it on the PATH.")
-    flags = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    hosts = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+    arguments = ["--disable-background-networking", hosts, *flags]
     with (
         sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=chromium, args=flags) as browser,
+        playwright.chromium.launch(executable_path=chromium, args=arguments) as browser,
     ):
+        yield browser
+
+
+@contextmanager
+def offline_browser() -> Iterator[Any]:
+    """A Playwright browser context that can open files and reach no network."""
+    with launch_chromium() as browser:
         context = browser.new_context(offline=True, viewport={"width": 1150, "height": 1000})
         context.set_default_timeout(300_000)  # ms, for a busy machine
         yield context

@@ -1,8 +1,4 @@
-import json
-import shutil
-import subprocess
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import onnx
@@ -17,12 +13,11 @@ from correncoder.models.export import Form, build_graph
 from correncoder.models.standalone import Standalone
 
 NETWORKS = ["robust", "correncoder"]
-EXAMPLE = Path(__file__).parents[2] / "examples" / "node"
 
 
 @cache
-def standalone(method, window_s, int8):
-    return build_graph(load_checkpoint(method), Form(True, window_s, int8=int8))
+def standalone(method, window_s):
+    return build_graph(load_checkpoint(method), Form(True, window_s))
 
 
 @pytest.mark.parametrize(
@@ -30,7 +25,7 @@ def standalone(method, window_s, int8):
     [("robust", 17.3), ("robust", 30.6), ("correncoder", 10), ("correncoder", 30.6)],
 )
 def test_it_equals_estimate_on_the_window_alone(method, window_s):
-    model = standalone(method, window_s, False)
+    model = standalone(method, window_s)
     signals = [simulate(window_s, 30, 12 + 8 * seed, seed=seed).ppg for seed in range(3)]
     windows = np.float32([signals[0], 2e5 + 3000 * signals[1], 1e-9 * signals[2]])
     found = onnx_session(model.SerializeToString()).run(None, {"ppg": windows})
@@ -43,7 +38,7 @@ def test_it_equals_estimate_on_the_window_alone(method, window_s):
 
 @pytest.mark.parametrize("method", NETWORKS)
 def test_no_pulse_gives_no_rate_and_only_standard_operators_are_used(method):
-    model = standalone(method, 30.6, False)
+    model = standalone(method, 30.6)
     time_s, pulse = np.arange(918) / 30, simulate(30.6, 30).ppg
     brown = np.random.default_rng(0).standard_normal(918).cumsum()
     bad = [0 * time_s + 7, time_s, np.sin(time_s), brown, np.where(time_s == 9, np.nan, pulse)]
@@ -65,25 +60,3 @@ def test_its_pulse_check_is_that_of_estimate():
     ]
     found = Standalone(None, 918, "volume")._mean_signs(torch.tensor(windows).float())
     np.testing.assert_allclose(torch.stack(found, 1).detach(), means, atol=1e-4)
-
-
-@pytest.mark.parametrize(
-    ("method", "int8"), [("robust", False), ("correncoder", False), ("robust", True)]
-)
-def test_node_gives_our_numbers(tmp_path, method, int8):
-    if not (shutil.which("node") and (EXAMPLE / "node_modules").is_dir()):
-        pytest.skip("needs Node, and `npm install` in examples/node")
-    onnx.save(standalone(method, 30.6, int8), tmp_path / "m.onnx")
-    signals = [simulate(30.6, 30, rate_bpm).ppg for rate_bpm in (11, 23)]
-    np.savetxt(tmp_path / "ppg.txt", np.concatenate([*signals, np.zeros(918)]))
-    # Node would otherwise spend most of its time optimising WebAssembly that runs only once.
-    command = ["node", "--liftoff-only", EXAMPLE / "breathing.mjs", "m.onnx", "ppg.txt", "30.6"]
-    printed = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
-    *rows, flat = map(json.loads, printed.splitlines())
-    looser = 100 if int8 else 1
-    for row, ppg in zip(rows, signals, strict=True):
-        expected = estimate(ppg, 30, method)
-        assert row["rate_bpm"] == pytest.approx(expected.rate_bpm[0], abs=0.005 * looser)
-        assert row["confidence"] == pytest.approx(expected.confidence[0], abs=1e-3 * looser)
-        np.testing.assert_allclose(row["waveform"], expected.waveform, atol=1e-3 * looser)
-    assert (flat["rate_bpm"], flat["confidence"]) == (None, 0)
