@@ -28,9 +28,10 @@ def browser(need, site, tmp_path_factory):
     need(find_chromium() and find_spec("playwright"), "Playwright, and Chromium on the PATH")
     write_fingertip(video := tmp_path_factory.mktemp("camera") / "fingertip.y4m")
     camera = ["--use-fake-device-for-media-stream", f"--use-file-for-fake-video-capture={video}"]
+    thrift = ["--disable-gpu", "--js-flags=--liftoff-only"]
     with (
         served(site) as address,
-        launch_chromium(*camera, "--deny-permission-prompts", "--disable-gpu") as chromium,
+        launch_chromium(*camera, *thrift, "--deny-permission-prompts") as chromium,
     ):
         viewport = {"width": 390, "height": 800}
         context = chromium.new_context(base_url=address, viewport=viewport, color_scheme="dark")

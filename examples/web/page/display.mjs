@@ -41,7 +41,7 @@ export class Display {
     setText(
       "#legend",
       `The line rises as you breathe ${direction}, and is grey while the rate is unreliable. ` +
-        `Upright lines mark new breaths. The rate is that of ${info.window_s} s of signal.`,
+        `Upright lines mark new breaths. The rate is an average over ${info.window_s} s.`,
     );
     this.add([], []);
   }
