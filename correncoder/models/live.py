@@ -19,7 +19,7 @@ from correncoder.recording import WaveformKind
 _DRAWN = round(robust.WAVEFORM_FS)
 # The network runs on the last seconds alone. It settles during the first of them, and what it
 # makes of the rest is open to revision. Older frames are kept in the state as they last stood.
-_SETTLE_S, _OPEN_S = 10, 12
+_SETTLE_S, _OPEN_S = 8, 10
 
 
 class Results(NamedTuple):
@@ -53,6 +53,7 @@ class Live(nn.Module):
         self.open_s = max(_OPEN_S, delay_s + round(breaths.LEVEL_S / 2) + 1)
         self.encoded_s = _SETTLE_S + HOP_S + self.open_s
         self.kept_s = 2 * math.ceil(max(self.encoded_s, window_s + delay_s + HOP_S) / 2)
+        self.due_s = math.ceil(window_s + delay_s)  # after its start, a window is given
         self.end_s = self.kept_s - delay_s
         self.input = LiveInput(fs)
         self.rhythm = LiveRhythm(self.kept_s // 2, self.end_s - window_s, self.end_s)
@@ -84,9 +85,9 @@ class Live(nn.Module):
 
         # The seconds since the start, and since the start or the last long gap.
         is_alive = present[-robust.FORGET_AFTER_S * SECOND :].amax(0, True)
-        new["clocks"] = (old["clocks"] + 1).clamp(max=1e3) * torch.tensor([1.0, 0]).maximum(
-            is_alive
-        )
+        clocks = old["clocks"] + 1
+        clocks = clocks.where(clocks < 251 * HOP_S, 250.0 * HOP_S)  # bounded, and still on the grid
+        new["clocks"] = clocks * torch.tensor([1.0, 0]).maximum(is_alive)
         age_s, alive_s = new["clocks"].split(1)
 
         lstm = old["lstm"].where(alive_s > self.open_s + HOP_S, 0.0)
@@ -101,7 +102,9 @@ class Live(nn.Module):
         if not self.network.arguments["pauses"]:
             breathing = torch.ones_like(breathing)
 
-        rate_bpm, confidence, new["means"] = self._rate(encoded.channels, old["means"], alive_s)
+        rate_bpm, confidence, new["means"] = self._rate(
+            encoded.channels, old["means"], age_s, alive_s
+        )
         shown = self._in_window(breathing.flatten(), FRAME_FS).mean(0, True)
         confidence = confidence * fade(shown)
         signal_share = self._in_window(present, SECOND).mean(0, True)
@@ -109,7 +112,7 @@ class Live(nn.Module):
         spikes = self._in_window(spikes, 1).sum(0, True)
         seen = Evidence(rate_bpm, confidence, shown < 0.5, 1 - signal_share, spikes, *rhythm)
         found = objections(seen, self.limits, self.window_s)
-        is_starting = age_s < self.window_s + self.delay_s
+        is_starting = age_s < self.due_s
         reason = torch.cat([torch.tensor([False]), is_starting, *found.values()]).float()
         reason = reason.argmax(0, True)
         is_blank = is_starting | found[reliability.GAP_REASON] | found[reliability.NO_PULSE_REASON]
@@ -117,7 +120,9 @@ class Live(nn.Module):
         waveform = encoded.waveforms[:, robust.WAVEFORMS.index(self.kind)][None] - 0.5
         faded = fade(breathing[None, :, -self.encoded_s * FRAME_FS :])
         waveform = waveform * functional.interpolate(faded, None, _DRAWN // FRAME_FS, "linear")
-        is_drawn = present[(self.end_s - 1) * SECOND : self.end_s * SECOND : SECOND // _DRAWN] > 0
+        is_drawn = (
+            present[(self.end_s - 1) * SECOND + 1 : self.end_s * SECOND : SECOND // _DRAWN] > 0
+        )
         first = (self.encoded_s - self.delay_s - 1) * _DRAWN
         starts, new["side"] = self._breath_starts(waveform, first, old["side"])
         state = torch.cat([new[name] for name in self.sizes])
@@ -136,19 +141,39 @@ class Live(nn.Module):
     def _in_window(self, values: Tensor, fs: int) -> Tensor:
         return values[self.end_s * fs - round(self.window_s * fs) : self.end_s * fs]
 
-    def _rate(self, channels: Tensor, means: Tensor, alive_s: Tensor) -> tuple[Tensor, ...]:
-        """The window's rate and confidence, and the means with the window a hop before it."""
+    def _rate(
+        self, channels: Tensor, means: Tensor, age_s: Tensor, alive_s: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """The window's rate and confidence, and the next means.
+
+        As in `robust.run`, they are interpolated between the windows on the grid of `HOP_S`,
+        unless the window is short or the later of those isn't whole yet.
+        """
         head, memory = self.network.head, self.network.rate_memory
+        hops = self.delay_s >= HOP_S - 1 and self.window_s >= robust._SHORTEST_HOPPING_S
+        # Tables with a row for each second of a hop.
+        past_s = (torch.arange(HOP_S) - self.due_s)[:, None] % HOP_S
+        starts_s = torch.cat([-past_s, hops * (HOP_S - past_s) * (past_s > 0)], 1)
         frames = self._in_window(torch.arange(self.kept_s * FRAME_FS), FRAME_FS)
-        logits, hidden = head(channels, torch.stack([frames - HOP_S * FRAME_FS, frames]))
-        earlier, logits = logits.split(1, 1)
+        share = past_s / HOP_S if hops else torch.ones(HOP_S, 1)
+        row = age_s.long()[0] % HOP_S
+
+        logits, hidden = head(channels, (frames + FRAME_FS * starts_s[..., None])[row])
         if memory is not None:
-            means = means.reshape(1, -1, logits.shape[2])
-            means = memory.recall(means, earlier, torch.tensor([-1.0 * HOP_S]), torch.ones(1))
-            means = means.where(alive_s >= self.window_s + self.delay_s + HOP_S, 0.0)
-            # A window comes each second here, and the memory expects one each hop.
-            logits = memory(logits, hidden[:, 1:], means / HOP_S)
-        return *(values.flatten() for values in head.read(logits)), means.flatten()
+            before, at_s = means.reshape(1, -1, logits.shape[2]), torch.tensor([0.0, HOP_S])
+            recalled = memory.recall(before, logits, at_s, at_s)
+            logits = memory(
+                logits, hidden, recalled if hops else before[:, :, None].expand_as(recalled)
+            )
+            means = recalled[:, :, 1].flatten().where((past_s == HOP_S - 1)[row], means)
+            means = means.where(alive_s >= self.due_s + HOP_S - 1, 0.0)
+        before, after = torch.cat(head.read(logits)).split(1, 1)  # each a rate and a confidence
+        change = after - before
+        is_jump = change.abs() > torch.tensor([[robust._JUMP_BPM], [HUGE]])
+        rate_bpm, confidence = (
+            before + change * share.round()[row].where(is_jump, share[row])
+        ).unbind()
+        return rate_bpm, confidence, means
 
     def _breath_starts(self, waveform: Tensor, first: int, side: Tensor) -> tuple[Tensor, Tensor]:
         """Where breaths start in the second from `first`, and the side on which that ends.
