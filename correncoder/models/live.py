@@ -84,7 +84,7 @@ class Live(nn.Module):
         new["spikes"] = spikes[1:-1]
 
         # The seconds since the start, and since the start or the last long gap.
-        is_alive = present[-robust.FORGET_AFTER_S * SECOND :].amax(0, True)
+        is_alive = new["present"][-robust.FORGET_AFTER_S * SECOND :].amax(0, True)
         clocks = old["clocks"] + 1
         clocks = clocks.where(clocks < 251 * HOP_S, 250.0 * HOP_S)  # bounded, and still on the grid
         new["clocks"] = clocks * torch.tensor([1.0, 0]).maximum(is_alive)

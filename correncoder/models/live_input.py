@@ -74,27 +74,28 @@ class LiveInput(nn.Module):
         extremes = both_ways.masked_fill(is_lost, -HUGE)[:, self.fs :].topk(2 + self.fs // 15)
         swing = extremes.values[:, -1:].sum(0)
         swings = torch.cat([swings, swing])
-        usual = swings.where(swings > 0, swing).topk(SWINGS // 2 + 1).values[-1:].relu()
+        usual = swings.where(swings > 0, swing).topk(SWINGS // 2 + 1).values[-1:]
+        usual = usual.clamp(min=1 / HUGE)
 
         padded = torch.cat([signal, torch.full([self.lag + self.flank], math.nan)])
         into, out_of, *flanks = ((signal - padded[self.around]) / usual).split(1)  # (1, samples)
-        is_lone = into * out_of > glitches.FAR**2
-        is_unfit = is_lost | is_lone | ((out_of == 0) & (into.abs() > gaps.DROPOUT))
+        peak, leap = into * out_of, (into + out_of).abs()  # beside a flat stretch, one is 0
+        is_unfit = is_lost | (peak > glitches.FAR**2) | ((peak == 0) & (leap > gaps.DROPOUT))
         in_blocks = both_ways.masked_fill(is_unfit, -HUGE)[:, self.blocks]
         is_wild = (in_blocks.amax(2).sum(0) > gaps.JUMP * usual)[self.block_of]
         in_spike, lingers = self._spikes(*flanks)
         is_unfit = is_unfit | is_wild | in_spike
         # A repeated value is a hole too, but may last longer before it is a gap.
         longest = torch.where(is_unfit, gaps.BRIDGE_S * self.fs + 1, gaps.FLAT_S * self.fs)
-        steps, is_present = self._bridge(raw, ~(is_unfit | (into == 0)), longest, usual)
+        is_known = ~(is_unfit | ((peak == 0) & (leap == 0)))
+        steps, is_bridged = self._bridge(raw, is_known, longest, usual)
+        present = (is_known | is_bridged).float().flatten()
         if self.thinning > 1:
             reach = self.low_pass.shape[2] // 2
             steps = functional.conv1d(steps[None], self.low_pass, None, self.thinning, reach)
         return Repaired(
             steps=steps.flatten() @ self.resampler,
-            present=is_present.float().flatten()[
-                torch.arange(SECOND, 3 * SECOND) * self.fs // SECOND
-            ],
+            present=present[torch.arange(SECOND, 3 * SECOND) * self.fs // SECOND],
             spikes=lingers.float().reshape(3, -1)[1:].amax(1),
             recent=raw[self.fs :],
             swings=swings[1:],
@@ -105,7 +106,8 @@ class LiveInput(nn.Module):
         size, fall = leap.abs(), late / leap
         steepest = size.where(size < HUGE, 0.0).flatten()[self.blocks[:, 1:]].amax(1)
         least = (glitches.STEEPER * steepest[self.rivals].amax(1)).clamp(min=glitches.LEAP)
-        is_calm = (early - leap).abs() < glitches.CALM * size
+        before = (early - leap).abs()  # 0 at the end of a dropout
+        is_calm = (before > 0) & (before < glitches.CALM * size)
         is_spike = (size > least[self.block_of]) & is_calm & (fall > glitches.LEAST_FALL)
         lingers = is_spike & (fall < glitches.FULL_FALL)
         at = self.index.float()
@@ -116,7 +118,7 @@ class LiveInput(nn.Module):
     def _bridge(
         self, raw: Tensor, is_known: Tensor, longest: Tensor, usual: Tensor
     ) -> tuple[Tensor, Tensor]:
-        """The step into each sample, along lines between the known ones; and where no gap is."""
+        """The step into each sample, along lines between the known ones; and where one runs."""
         known, count = is_known.long(), 3 * self.fs
         rank = known.cumsum(1)
         # A table of the known samples' values and places. The others land in its spare column.
@@ -124,6 +126,6 @@ class LiveInput(nn.Module):
         columns = rank.where(is_known, count + 2).expand(2, -1)
         table = table.scatter(1, columns, torch.stack([raw, self.index.float()]))
         rise, run = (table[:, 1:] - table[:, :-1])[:, (rank - known).flatten()].split(1)
-        is_present = run <= longest
+        is_bridged = run <= longest
         most = torch.where(run > 1, gaps.LEVEL_STEP * usual, HUGE)
-        return torch.where(is_present & (rise.abs() <= most), rise / run, 0.0), is_present
+        return torch.where(is_bridged & (rise.abs() <= most), rise / run, 0.0), is_bridged

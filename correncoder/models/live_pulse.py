@@ -68,7 +68,6 @@ class LiveRhythm(nn.Module):
         is_near = (self.hops - self.hops[:, None]).abs() <= rhythm.POLARITY_HOPS
         rows = torch.where(is_near.float() @ skew < 0, -slope, slope)
         usual = _median_of_three(rows.amax(2).flatten(), 1)
-        slope = rows.reshape(1, 1, -1)
         steep = rows.where(rows > (rhythm.FAINTEST * usual[:, None]).clamp(min=1e-6), 0.0)
         steep = steep.reshape(1, 1, -1)
         tops = steep.where(steep == functional.max_pool1d(steep, 3, 1, 1), 0.0)
@@ -76,13 +75,8 @@ class LiveRhythm(nn.Module):
         before = functional.max_pool1d(functional.pad(tops, (echo, 0)), echo + 1, 1)
         is_beat = tops == functional.max_pool1d(tops, 2 * close + 1, 1, close)
         is_beat = is_beat & (tops > rhythm.ECHO_SHARE * before)
-        parabola = torch.tensor([[[0.5, 0.0, -0.5]], [[1.0, -2.0, 1.0]]])
-        tilt, curvature = functional.conv1d(slope, parabola, padding=1).split(1, 1)
-        count = len(self.hops) * HOP
-        places = torch.where(
-            is_beat & (curvature < 0), torch.arange(count) + tilt / curvature, -1e3
-        )
-        return places.flatten().topk(count // (close + 1)).values
+        places = _vertices(rows.reshape(1, 1, -1)).where(is_beat, -1e3)
+        return places.flatten().topk(len(self.hops) * HOP // (close + 1)).values
 
     def _count_beats(self, places: Tensor) -> tuple[Tensor, Tensor]:
         later, earlier = places[:-1], places[1:]
@@ -104,7 +98,17 @@ class LiveRhythm(nn.Module):
         match = (match @ self.share).reshape(1, 1, -1)
         peaks = match.where(match == functional.max_pool1d(match, 3, 1, 1), 0.0)[..., 1:-1]
         best = (peaks >= rhythm.AS_GOOD * peaks.amax(2, True)).float().flatten().argmax(0, True)
-        return torch.tensor(60 / quality.LAGS_S[1:-1]).float()[best]
+        shortest_s, next_s = quality.LAGS_S[:2].tolist()
+        return 60 / (shortest_s + (next_s - shortest_s) * _vertices(match).flatten()[1:][best])
+
+
+def _vertices(values: Tensor) -> Tensor:
+    """At each peak of (1, 1, n), the place of the parabola's top."""
+    parabola = torch.tensor([[[0.5, 0.0, -0.5]], [[1.0, -2.0, 1.0]]])
+    tilt, curvature = functional.conv1d(values, parabola, padding=1).split(1, 1)
+    return torch.arange(int(values.shape[2])) + (tilt / curvature.clamp(max=-1e-20)).clamp(
+        -0.5, 0.5
+    )
 
 
 def _median_of_three(values: Tensor, apart: int) -> Tensor:

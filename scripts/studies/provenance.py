@@ -22,7 +22,7 @@ _PAPER, _OURS = "model/correncoder.yaml", "model/robust.yaml"
 _SOURCES: dict[str, tuple[str, ...]] = {
     "robust_unseen": (ROBUST, _OURS, "experiment/robust_unseen.yaml"),
     "robust_ablation": (_OURS, "experiment/robust_ablation.yaml"),
-    "robust_* breaths delay": (ROBUST, _OURS, "experiment/robust_cv.yaml"),
+    "robust_* breaths delay live*": (ROBUST, _OURS, "experiment/robust_cv.yaml"),
     "nine_labs deployment_*": (ROBUST, CORRENCODER),
     "retroicor* variability*": (ROBUST,),
     "correncoder capnobase_to_bidmc*": (CORRENCODER,),

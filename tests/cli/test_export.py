@@ -1,3 +1,4 @@
+import json
 import shutil
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 
 from correncoder import estimate, simulate
 from correncoder.cli import main
+from correncoder.errors import ModelError
 from correncoder.files import bundled
 from correncoder.methods.weights import open_weights
 
@@ -30,6 +32,23 @@ def test_a_shipped_model_is_written_here(capsys):
     assert open_weights("robust-standalone.onnx").metadata["window_samples"] == 600
 
 
+def test_a_live_graph_gives_the_vectors_beside_it(tmp_path):
+    options = "--live 25 --window 20 --delay 0 --option waveform=volume"
+    assert main(["export", "robust", *options.split()]) == 0
+    weights = open_weights("robust-live-25hz.onnx")
+    about, _, *rows = (tmp_path / "robust-live-25hz.vectors.csv").read_text().splitlines()
+    assert json.loads(about.removeprefix("# ")) == weights.metadata
+    chosen = [weights.metadata[key] for key in ("fs", "window_s", "delay_s", "waveform_kind")]
+    assert chosen == [25, 20, 0, "volume"]
+    state = np.zeros(weights.metadata["state_size"], np.float32)
+    for row in np.loadtxt(rows, np.float32, delimiter=","):
+        *outputs, state = weights.session.run(None, {"ppg": row[:25], "state": state})
+        np.testing.assert_array_equal(np.concatenate(outputs), row[25:])
+    assert outputs[0] == pytest.approx(15, abs=0.5)
+    with pytest.raises(ModelError, match="without --live"):
+        estimate(simulate(40, 25).ppg, 25, weights="robust-live-25hz.onnx")
+
+
 def test_int8_is_checked_on_the_users_recording(capsys):
     np.savetxt("mine.csv", simulate(60, 50).ppg)
     assert main(["export", "robust", "--int8", "--check", "mine.csv", "--fs", "50"]) == 0
@@ -43,6 +62,17 @@ def test_int8_is_checked_on_the_users_recording(capsys):
         ("nothing.pt", "no checkpoint at nothing.pt"),
         ("robust --window 20", "--window goes with --standalone"),
         ("robust --standalone --window 60", "from 10 to 40 s"),
+        ("robust --live 0", "a whole number of samples a second from 10"),
+        ("robust --live 29.97", "set the sensor to such a rate, or resample"),
+        ("robust --live nan", "a whole number"),
+        ("robust --live 50 --window 60", "from 10 to 40 s"),
+        ("robust --live 50 --delay 2.5", "whole seconds"),
+        ("robust --live 50 --delay -1", "from 0 to"),
+        ("robust --live 50 --option waveform=flow", "one of capnogram, volume"),
+        ("robust --live 50 --option depth=1", "no option 'depth'"),
+        ("robust --live 50 --int8", "leave them out"),
+        ("robust --delay 0", "--delay goes with --live"),
+        ("correncoder --live 50", "use --standalone"),
         ("robust --out model.pt", "must end in .onnx"),
         ("robust --int8 --check nothing.csv", "nothing.csv"),
     ],
