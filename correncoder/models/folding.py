@@ -11,7 +11,7 @@ from onnx import helper, numpy_helper
 
 from correncoder.models.tracing import tidy
 
-_LARGE = 32_000  # bytes; a smaller constant isn't worth a node that widens it
+_LARGE = 10_000  # bytes; a smaller constant isn't worth a node that widens it
 
 
 def fold(model: onnx.ModelProto) -> onnx.ModelProto:
@@ -20,11 +20,12 @@ def fold(model: onnx.ModelProto) -> onnx.ModelProto:
     casts = []
     for constant in model.graph.initializer:
         values, name = numpy_helper.to_array(constant), constant.name
-        with np.errstate(over="ignore"):
-            narrow = values.astype(np.float16 if values.dtype.kind == "f" else np.int16)
-        if values.nbytes > _LARGE and np.array_equal(narrow, values):
+        with np.errstate(all="ignore"):
+            tried = [values.astype(kind) for kind in (np.int16, np.float16)]
+        exact = [narrow for narrow in tried if np.array_equal(narrow, values, equal_nan=True)]
+        if values.nbytes > _LARGE and exact:
             casts.append(helper.make_node("Cast", [f"{name}_16"], [name], to=constant.data_type))
-            constant.CopyFrom(numpy_helper.from_array(narrow, f"{name}_16"))
+            constant.CopyFrom(numpy_helper.from_array(exact[0], f"{name}_16"))
     for cast in casts:
         model.graph.node.insert(0, cast)
     result = onnx_ir.from_proto(model)

@@ -83,14 +83,14 @@ class Live(nn.Module):
         new |= {"steps": steps[SECOND:-SECOND], "present": present[SECOND:-SECOND]}
         new["spikes"] = spikes[1:-1]
 
-        # The seconds since the start, and since the start or the last long gap.
+        # The seconds since the start, and the finished ones since then or since a long gap.
         is_alive = new["present"][-robust.FORGET_AFTER_S * SECOND :].amax(0, True)
         clocks = old["clocks"] + 1
         clocks = clocks.where(clocks < 251 * HOP_S, 250.0 * HOP_S)  # bounded, and still on the grid
         new["clocks"] = clocks * torch.tensor([1.0, 0]).maximum(is_alive)
         age_s, alive_s = new["clocks"].split(1)
 
-        lstm = old["lstm"].where(alive_s > self.open_s + HOP_S, 0.0)
+        lstm = old["lstm"].where(alive_s >= self.open_s + HOP_S, 0.0)
         signal = steps[-self.encoded_s * SECOND :].cumsum(0)
         encoded = self.network.encode(signal[None], lstm[None], torch.tensor([0, 1]) + _SETTLE_S)
         opened = encoded.channels[:, -self.open_s * FRAME_FS :].flatten()
@@ -102,9 +102,8 @@ class Live(nn.Module):
         if not self.network.arguments["pauses"]:
             breathing = torch.ones_like(breathing)
 
-        rate_bpm, confidence, new["means"] = self._rate(
-            encoded.channels, old["means"], age_s, alive_s
-        )
+        rate_bpm, confidence, means = self._rate(encoded.channels, old["means"], age_s)
+        new["means"] = means.where(alive_s >= self.due_s + HOP_S - 2, 0.0)
         shown = self._in_window(breathing.flatten(), FRAME_FS).mean(0, True)
         confidence = confidence * fade(shown)
         signal_share = self._in_window(present, SECOND).mean(0, True)
@@ -117,14 +116,9 @@ class Live(nn.Module):
         reason = reason.argmax(0, True)
         is_blank = is_starting | found[reliability.GAP_REASON] | found[reliability.NO_PULSE_REASON]
 
-        waveform = encoded.waveforms[:, robust.WAVEFORMS.index(self.kind)][None] - 0.5
-        faded = fade(breathing[None, :, -self.encoded_s * FRAME_FS :])
-        waveform = waveform * functional.interpolate(faded, None, _DRAWN // FRAME_FS, "linear")
-        is_drawn = (
-            present[(self.end_s - 1) * SECOND + 1 : self.end_s * SECOND : SECOND // _DRAWN] > 0
-        )
-        first = (self.encoded_s - self.delay_s - 1) * _DRAWN
-        starts, new["side"] = self._breath_starts(waveform, first, old["side"])
+        waveform, starts, new["side"] = self._draw(encoded.waveforms, breathing, old["side"])
+        last_second = slice((self.end_s - 1) * SECOND, self.end_s * SECOND, SECOND // _DRAWN)
+        is_drawn = present[last_second] > 0
         state = torch.cat([new[name] for name in self.sizes])
         return Results(
             rate_bpm=rate_bpm.masked_fill(is_blank, math.nan),
@@ -133,7 +127,7 @@ class Live(nn.Module):
             reason=reason.float(),
             pulse_bpm=seen.pulse_bpm.masked_fill(is_blank, math.nan),
             irregular_pulse=seen.is_irregular.float().masked_fill(is_blank, 0),
-            waveform=(waveform.flatten()[first : first + _DRAWN] + 0.5).where(is_drawn, math.nan),
+            waveform=waveform.where(is_drawn, math.nan),
             breath_starts=(starts & is_drawn).float(),
             next_state=state.where(state.abs() < 10 * HUGE, 0.0),
         )
@@ -141,9 +135,7 @@ class Live(nn.Module):
     def _in_window(self, values: Tensor, fs: int) -> Tensor:
         return values[self.end_s * fs - round(self.window_s * fs) : self.end_s * fs]
 
-    def _rate(
-        self, channels: Tensor, means: Tensor, age_s: Tensor, alive_s: Tensor
-    ) -> tuple[Tensor, Tensor, Tensor]:
+    def _rate(self, channels: Tensor, means: Tensor, age_s: Tensor) -> tuple[Tensor, ...]:
         """The window's rate and confidence, and the next means.
 
         As in `robust.run`, they are interpolated between the windows on the grid of `HOP_S`,
@@ -162,25 +154,24 @@ class Live(nn.Module):
         if memory is not None:
             before, at_s = means.reshape(1, -1, logits.shape[2]), torch.tensor([0.0, HOP_S])
             recalled = memory.recall(before, logits, at_s, at_s)
-            logits = memory(
-                logits, hidden, recalled if hops else before[:, :, None].expand_as(recalled)
-            )
+            logits = memory(logits, hidden, recalled[:, :, [0, int(hops)]])
             means = recalled[:, :, 1].flatten().where((past_s == HOP_S - 1)[row], means)
-            means = means.where(alive_s >= self.due_s + HOP_S - 1, 0.0)
         before, after = torch.cat(head.read(logits)).split(1, 1)  # each a rate and a confidence
         change = after - before
         is_jump = change.abs() > torch.tensor([[robust._JUMP_BPM], [HUGE]])
-        rate_bpm, confidence = (
-            before + change * share.round()[row].where(is_jump, share[row])
-        ).unbind()
-        return rate_bpm, confidence, means
+        return *(before + change * share.round()[row].where(is_jump, share[row])).unbind(), means
 
-    def _breath_starts(self, waveform: Tensor, first: int, side: Tensor) -> tuple[Tensor, Tensor]:
-        """Where breaths start in the second from `first`, and the side on which that ends.
+    def _draw(self, waveforms: Tensor, breathing: Tensor, side: Tensor) -> tuple[Tensor, ...]:
+        """The window's last second of waveform, where breaths start in it, and its last side.
 
-        As in `find_breaths`, the waveform must pass from clearly above its running mean to
-        clearly below. A volume's trough is where its fall does so.
+        As in `find_breaths`, a breath starts where the waveform passes from clearly above its
+        running mean (side 1) to clearly below (-1). A volume's trough is where its fall does so.
         """
+        faded = fade(breathing[None, :, -self.encoded_s * FRAME_FS :])
+        faded = functional.interpolate(faded, None, _DRAWN // FRAME_FS, "linear")
+        waveform = (waveforms[:, robust.WAVEFORMS.index(self.kind)] - 0.5) * faded
+        first = (self.encoded_s - self.delay_s - 1) * _DRAWN
+        drawn = waveform.flatten()[first : first + _DRAWN] + 0.5
         if self.kind == "volume":
             fall = torch.tensor([[[1.0, 1, 1, 0, 0, 0, 0, 0, -1, -1, -1]]]) / 3
             waveform = functional.conv1d(waveform, fall, padding=5)
@@ -196,4 +187,4 @@ class Live(nn.Module):
         # Each side outweighs all before it, so the sum's sign is that of the last clear one.
         weights = (2.0 ** time[: _DRAWN + 1, None]).expand(-1, _DRAWN + 1).triu()
         sides = (sides @ weights).sign()
-        return sides[:-1] - sides[1:] > 1, sides[-1:]
+        return drawn, sides[:-1] - sides[1:] > 1, sides[-1:]

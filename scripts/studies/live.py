@@ -25,7 +25,7 @@ from correncoder.recording import Array, Record
 from correncoder.simulation import simulate
 from studies.robust.common import SCORED, records_of, released
 from studies.speed.timing import best_seconds
-from studies.store import load_table, markdown, number, save_table
+from studies.store import figures_by, load_table, markdown, number, save_table
 
 DELAY_S, FS = 3, 100
 HOURS = 24
@@ -44,7 +44,8 @@ def measure(results: Path, runs: Path) -> None:
     sample = (records_of(*SCORED) + fibrillating)[::_EVERY]
     folds = islice(held_out(RunFolder.open(runs / "robust_cv"), sample), _FOLDS)
     shipped = load_checkpoint("robust")
-    save_table(results, "live", score([*folds, (shipped, list(junk()))]))
+    table = [score(folds), score([(shipped, list(junk()))]).filter(regex="^(?!.*mae)")]
+    save_table(results, "live", pd.concat(table))
     save_table(results, "live_graph", pd.DataFrame([measure_graph(shipped)]))
 
 
@@ -204,12 +205,10 @@ def _accuracy_table(results: Path) -> str:
         "live, 2% lost": ("lossy_mae_bpm", ".2f"),
         "`reliable` as in `Stream`": ("same_reliable", ".1%"),
     }
-    found = load_table(results, "live").set_index("dataset")
-    found.loc[found.index == "simulated", found.columns.str.endswith("mae_bpm")] = np.nan
+    found = figures_by(results, "live", "dataset")
     rows = [
-        [label, *(number(found.loc[name, key], spec) for key, spec in columns.values())]
+        [label, *(number(found[name][key], spec) for key, spec in columns.values())]
         for name, label in _LABELS.items()
-        if name in found.index
     ]
     return markdown(["data set", *columns], rows)
 
