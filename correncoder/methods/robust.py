@@ -41,8 +41,8 @@ LEAST_SWING = 0.025
 
 _SECOND = round(NETWORK_FS)
 _SETTLE_S = 20  # of signal that the layers before the memory need
-_SHORTEST_HOPPING_S = 20.0  # a shorter window changes too much from one hop to the next
-_JUMP_BPM = 2.5
+SHORTEST_HOPPING_S = 20.0  # a shorter window changes too much from one hop to the next
+JUMP_BPM = 2.5
 
 
 @dataclass(frozen=True)
@@ -161,7 +161,7 @@ def _choose_windows(
     is_held = np.abs(ppg[4::FRAME] - ppg[::FRAME]) + np.abs(ppg[9::FRAME] - ppg[4::FRAME]) < 1e-6
     held_before = np.cumsum(np.concatenate([[0], is_held, np.ones(hop)]))
     alone = held_before[after + length] > held_before[before]
-    alone |= length < _SHORTEST_HOPPING_S * FRAME_FS
+    alone |= length < SHORTEST_HOPPING_S * FRAME_FS
     before, after = np.where(alone, first, before), np.where(alone, first, after)
     grid = np.arange(resume_s * FRAME_FS + has_state * hop, last + 1, hop)
     rated = np.unique(np.concatenate([before, after, grid, [last]]))
@@ -170,7 +170,7 @@ def _choose_windows(
 
     def spread(rate_bpm: Array, confidence: Array) -> Array:
         # Between two modes lies no rate at all, so there the nearer window's holds.
-        is_jump = np.abs(rate_bpm[right] - rate_bpm[left]) > _JUMP_BPM
+        is_jump = np.abs(rate_bpm[right] - rate_bpm[left]) > JUMP_BPM
         shares = np.array([np.where(is_jump, share.round(), share), share])
         found = np.array([rate_bpm, confidence])
         return found[:, left] + shares * (found[:, right] - found[:, left])

@@ -142,7 +142,7 @@ class Live(nn.Module):
         unless the window is short or the later of those isn't whole yet.
         """
         head, memory = self.network.head, self.network.rate_memory
-        hops = self.delay_s >= HOP_S - 1 and self.window_s >= robust._SHORTEST_HOPPING_S
+        hops = self.delay_s >= HOP_S - 1 and self.window_s >= robust.SHORTEST_HOPPING_S
         # Tables with a row for each second of a hop.
         past_s = (torch.arange(HOP_S) - self.due_s)[:, None] % HOP_S
         starts_s = torch.cat([-past_s, hops * (HOP_S - past_s) * (past_s > 0)], 1)
@@ -158,7 +158,7 @@ class Live(nn.Module):
             means = recalled[:, :, 1].flatten().where((past_s == HOP_S - 1)[row], means)
         before, after = torch.cat(head.read(logits)).split(1, 1)  # each a rate and a confidence
         change = after - before
-        is_jump = change.abs() > torch.tensor([[robust._JUMP_BPM], [HUGE]])
+        is_jump = change.abs() > torch.tensor([[robust.JUMP_BPM], [HUGE]])
         return *(before + change * share.round()[row].where(is_jump, share[row])).unbind(), means
 
     def _draw(self, waveforms: Tensor, breathing: Tensor, side: Tensor) -> tuple[Tensor, ...]:
