@@ -60,7 +60,7 @@ def test_an_estimate_has_the_pulse_except_in_a_gap(method):
     ppg = simulate(130, 50, heart_rate_bpm=84).ppg
     ppg[3000:5000] = np.nan
     frame = estimate(ppg, 50, method, step_s=10).to_frame()
-    assert list(frame)[-3:] == ["reason", "pulse_bpm", "irregular_pulse"]
+    assert list(frame)[-4:] == ["reason", "pulse_bpm", "irregular_pulse", "channel"]
     in_gap = frame["reason"] == "gap in the signal"
     assert in_gap.sum() == 4 and frame["pulse_bpm"][in_gap].isna().all()
     np.testing.assert_allclose(frame["pulse_bpm"][~in_gap], 84, atol=1)
