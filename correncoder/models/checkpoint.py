@@ -157,4 +157,5 @@ def load_checkpoint(source: str | os.PathLike[str], trust: str | bool | None = N
             raise foreign from error
         reason = " ".join(str(error).split())
         raise ModelError(f"{path} needs {target} as it was in training. {reason}") from error
+    network.declared = {key: stored.get(key, value) for key, value in network.declared.items()}
     return Checkpoint(network.eval(), *about)
