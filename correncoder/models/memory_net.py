@@ -24,7 +24,7 @@ _MOST_REACH = 30  # frames, of the residual layers
 _PER_FRAME = round(WAVEFORM_FS / FRAME_FS)
 _LIMITS = {
     "reliable_from": 0.8,
-    "irregular_from": 0.9,
+    "irregular_from": 0.85,
     "slowest_pulse_bpm": 38.0,
     "most_per_beat": 0.8,
 }

@@ -14,6 +14,9 @@ SPANS_S = (8.0, 24.0, 80.0)
 """The time constants of the running means of earlier windows' distributions."""
 
 _TOP_BPM = 80  # of the spectra, which have a line at every whole rate
+# Slope and offset on the confidence's log-odds, fitted on the design patients. The training's
+# crops are harder than real recordings, which leaves the network too doubtful.
+_CALIBRATION = (1.2, 0.3)
 
 
 class RateHead(nn.Module):
@@ -34,7 +37,7 @@ class RateHead(nn.Module):
         # Line 0 is always empty, and stands in for those past the top.
         self.lines = nn.Buffer(lines * (lines <= _TOP_BPM), persistent=False)
         self.rates_bpm = nn.Buffer(RATES_BPM.clone(), persistent=False)
-        self.calibration = nn.Buffer(torch.tensor([1.0, 0.0]))  # slope and offset, on log-odds
+        self.calibration = nn.Buffer(torch.tensor(_CALIBRATION))
         self.evidence = nn.Linear((channels - 1) * len(harmonics), width, bias=False)
         self.counted = nn.Linear(5, width, bias=False)
         self.prior = nn.Linear(3, width)
