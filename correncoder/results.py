@@ -73,7 +73,7 @@ class Estimate:
         pulse_bpm: Beats a minute in each window; NaN where it holds no pulse.
         irregular_pulse: Whether clear beats come at uneven times, as in atrial fibrillation or
             with many early beats. It is no diagnosis.
-        channel: For each window, the column of the PPG that served, counted from 0.
+        channel: For each window, the index of the PPG channel that its rate comes from.
     """
 
     start_s: Array

@@ -6,7 +6,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from studies import provenance
+from correncoder.cli import main
+from correncoder.methods import reliability
+from correncoder.models.checkpoint import load_checkpoint
+from studies import networks, provenance
 from studies.publish import fill_tables
 
 ROOT = Path(__file__).parent.parent
@@ -36,3 +39,42 @@ def test_figures_are_those_of_the_shipped_weights_and_recipes(name):
 def test_the_readme_leads_to_every_page():
     linked = set(re.findall(r"\(docs/([\w-]+\.md)\)", PAGES[0].read_text(encoding="utf-8")))
     assert linked == {page.name for page in PAGES[1:]}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_headings_that_exist(page):
+    for file, anchor in re.findall(r"\]\(([\w/.-]*)#([\w-]+)\)", page.read_text(encoding="utf-8")):
+        text = (page.parent / file if file else page).read_text(encoding="utf-8").lower()
+        headings = re.findall(r"(?m)^#+ (.*)", text)
+        assert anchor in [re.sub(r"[^\w -]", "", line).replace(" ", "-") for line in headings]
+
+
+def test_the_walkthrough_shows_what_predict_gives(data_root, tmp_path, monkeypatch, capsys):
+    if not (data_root / "bidmc" / "bidmc01.hea").is_file():
+        pytest.skip("needs bidmc under CORRENCODER_DATA")
+    for path in (data_root / "bidmc").glob("bidmc01.*"):
+        copy = tmp_path / "data" / "bidmc" / path.name
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        copy.write_bytes(path.read_bytes())
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs" / "walkthrough.md").read_text(encoding="utf-8")
+    assert main(re.search(r"(?m)^correncoder (predict .*)", page)[1].split()) == 0
+    shown, found = re.search(r"(?s)```text\n(.*?)```", page)[1], capsys.readouterr().out
+    number = re.compile(r"\d+(?:\.\d+)?")
+    assert number.sub("", shown).split() == number.sub("", found).split()
+    # Another processor may round a last digit differently.
+    expected = pytest.approx([float(x) for x in number.findall(found)], rel=0.02, abs=0.011)
+    assert [float(x) for x in number.findall(shown)] == expected
+
+
+def test_the_walkthrough_explains_every_shared_reason():
+    page = (ROOT / "docs" / "walkthrough.md").read_text(encoding="utf-8")
+    reasons = [text for name, text in vars(reliability).items() if name.endswith("_REASON")]
+    assert reasons and [text for text in reasons if f"`{text}`" not in page] == []
+
+
+@pytest.mark.parametrize("name", networks.BOXES)
+def test_a_diagram_holds_every_parameter_of_its_network(name):
+    network = load_checkpoint(name).network
+    drawn = sum(box.parameters for box in networks.BOXES[name](network))
+    assert drawn == sum(weight.numel() for weight in network.parameters())

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--estimate", default="rate_bpm", metavar="COLUMN", help="default: %(default)s")
     add("--reference", default="reference_bpm", metavar="COLUMN", help="default: %(default)s")
     add("--by", action="extend", nargs="+", default=[], metavar="COLUMN", help="group by these")
-    add("--subject", metavar="COLUMN", help="names the person, where each has several rows")
+    add("--subject", metavar="COLUMN", help="the column of people, if each has several rows")
     add("--out", type=Path, metavar="DIR", help="the folder for the full tables and the plots")
     add("--json", action="store_true", help="print the full tables as JSON, and nothing else")
 

@@ -1,4 +1,4 @@
-"""The options by which `evaluate` and `explain` are told their records."""
+"""The options that tell `evaluate` and `explain` which recordings to use."""
 
 import argparse
 import warnings
@@ -23,7 +23,7 @@ def add_data_options(parser: argparse.ArgumentParser, default: str) -> None:
         "neck_holds, nine_labs, simulated, or a folder of recordings with a breathing channel; "
         f"may be repeated (default: {default})",
     )
-    add("--fs", type=float, metavar="HZ", help="for a folder: the rate, if its files lack it")
+    add("--fs", type=float, metavar="HZ", help="for a folder: its files' sampling rate")
     add("--channel", metavar="NAME", help="for a folder: the PPG channel")
     add("--reference", metavar="CHANNEL", help="for a folder: the breathing channel")
     add(
@@ -34,8 +34,8 @@ def add_data_options(parser: argparse.ArgumentParser, default: str) -> None:
     add(
         "--patients",
         metavar="HOW",
-        help="for a folder: who is who, by subfolder, file, a pattern such as '(P[0-9]+)_', or a "
-        "CSV table with file,patient (default: the BIDS subject, or else the subfolder)",
+        help="for a folder: how to group its files into people: subfolder, file, a pattern such as "
+        "'(P[0-9]+)_', or a CSV table with file,patient (default: BIDS subject, or subfolder)",
     )
     add(
         "--exclude",

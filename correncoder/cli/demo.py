@@ -1,4 +1,4 @@
-"""`correncoder demo`: the main job on a simulated recording, with nothing to download."""
+"""`correncoder demo`: `predict` on a simulated recording, with nothing to download."""
 
 import argparse
 from pathlib import Path

@@ -63,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="TARGET",
         help="a method's name, an exported model, a checkpoint, the folder of a run or sweep, or "
-        "the folder that holds the runs of -m; several are compared with the first",
+        "the output_dir of `train -m`; if you give several, each is compared with the first",
     )
     parser.add_argument(
         "--trust", metavar="CLASS", help="let checkpoints of your own model import this class"
@@ -86,7 +86,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--no-context", action="store_true", help="rate each window from its own samples alone")
     add = parser.add_argument_group("writing").add_argument
-    add("--out", type=Path, metavar="FILE", help="a CSV file for the table of single records")
+    add("--out", type=Path, metavar="FILE", help="a CSV file for each record's figures")
     add("--json", action="store_true", help="print the figures as JSON, and nothing else")
 
 

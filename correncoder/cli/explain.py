@@ -17,8 +17,8 @@ examples:
   correncoder explain --data simulated --out kernels      needs no download
   correncoder explain runs/capnobase_loso/fold_3 --data bidmc
 
-Each 9.6 s segment is followed along every path of one kernel a layer. The first kernel of the
-path with the largest latent value wins the segment. Needs the train extra."""
+A path through the encoder takes one kernel from each layer. Each 9.6 s segment is won by the
+first kernel of the path that gives it the largest output. This needs the train extra."""
 
 FORMAT_VERSION = 1
 

@@ -24,7 +24,7 @@ methods:
 examples:
   correncoder predict night.edf                        print a summary
   correncoder predict night.edf --out out              also write tables and report.html
-  correncoder predict raw.csv --fs 100 --channel IR    say what the file doesn't
+  correncoder predict raw.csv --fs 100 --channel IR    give the sampling rate and the channel
   correncoder predict bidmc01.hea --reference RESP     compare with measured breathing
   correncoder predict BVP.csv --accel ACC.csv --method motion
   correncoder predict recordings/ --out out            a folder each, summary.csv and index.html
@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument_group("reading").add_argument
     add("--fs", type=float, metavar="HZ", help="the sampling rate, if the file doesn't hold it")
-    add("--channel", metavar="NAME", help="the PPG's name, or its column from 0 (default: found)")
+    add("--channel", metavar="NAME", help="the one PPG channel to use, by name or index from 0")
     add("--accel", metavar="FILE", help="an accelerometer's file, for --method motion")
     add("--reference", metavar="CHANNEL", help="a measured breathing channel to compare with")
     add("--events", metavar="FILE", help="a table of conditions: start, duration or end, and label")

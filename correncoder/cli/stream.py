@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--weights", metavar="FILE", help="your own exported model")
     add("--window", type=float, metavar="S", help="length of a window in seconds (default: 30.6)")
     add("--step", type=float, metavar="S", help="time between windows in seconds (default: 1)")
-    text = "seconds to wait after a window's end (default: the method's context, 22 for robust)"
+    text = "seconds of signal to wait for after a window (default: the most, 22 for robust)"
     add("--delay", type=float, metavar="S", help=text)
     add("--waveform", action="store_true", help="add the new waveform samples and breaths")
     text = "one of the method's own options; may be repeated"

@@ -25,7 +25,7 @@ class Data:
 
     Attributes:
         skipped: The reason for each file that could not be used.
-        grouping: A line on who was taken for whom.
+        grouping: A line that says how the files were grouped into patients.
     """
 
     records: list[Record]

@@ -1,6 +1,6 @@
 """A user's own recordings, each with a PPG and a breathing channel.
 
-The breath marks are model-labelled, and `patients` says who is who.
+The breath marks are model-labelled by a peak detector. `patients` groups the files by person.
 """
 
 import warnings
@@ -48,7 +48,7 @@ def read(
         breathing_channel: A name or an index; by default found by its name.
         fs: In Hz, for files that don't hold it.
         breathing_kind: `capnogram`, `volume` or `flow`; by default from the channel's name.
-        patients: Who is who: `subfolder`; `file`; a regular expression whose first group finds
+        patients: The grouping: `subfolder`; `file`; a regular expression whose first group finds
             the patient in a file's path; or a CSV table with the columns `file` and `patient`.
             By default the BIDS subject, or else the subfolder.
         exclude: Files or subfolders to leave out, by name or path, with `*` and `?`.

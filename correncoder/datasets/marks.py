@@ -1,4 +1,4 @@
-"""Breath marks: published ones cleaned, and model-labelled ones from a measured reference.
+"""Breath marks: published ones cleaned, and others model-labelled by a peak detector.
 
 The detector sees the reference alone, and shares nothing with the methods that it is used to
 score.

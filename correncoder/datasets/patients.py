@@ -1,4 +1,4 @@
-"""Who is who in a folder of recordings.
+"""Which recordings in a folder belong to the same person.
 
 A patient's id is a digest of their first recording's PPG. Names would make strangers in two
 folders one person, and a path would hide that a copied folder was trained on. For the same

@@ -60,7 +60,7 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Agreement:
-    """The results, in the units of the table; docs/agreement.md lists the columns.
+    """The results, in the units of the table; docs/agreement.md describes them.
 
     Attributes:
         groups: One row for each combination of the grouping columns, and a last one for all.

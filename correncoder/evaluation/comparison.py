@@ -55,7 +55,7 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """A score, and what it has to be read with.
+    """One method's scores, with its baselines and what may make them misleading.
 
     Attributes:
         windows: The window table.

@@ -39,7 +39,7 @@ def check_packing(unpacked: int, packed: int) -> None:
 
 
 def check_span(samples: float, rows: int, fs: float) -> None:
-    """Refuse a grid that a few stamps would blow up."""
+    """Refuse time stamps so far apart that filling the gaps would take too much memory."""
     if not samples <= max(2e7, 50 * rows):
         raise FileError(
             f"The time stamps span {samples / fs / 86400:,.1f} days, nearly all of it without "

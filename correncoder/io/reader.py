@@ -111,7 +111,7 @@ def to_recording(
                 placed += [] if axis is chosen else [on_grid(axis)]
         motion = np.array(placed).T if placed else None
     if timeline.start_time and timeline.start_time.date() == NO_DATE:
-        contents.notes.append(f"The file gives the time of day but no date; {NO_DATE} stands in.")
+        contents.notes.append(f"The file has times of day but no date, so {NO_DATE} is used.")
     stretch = (chosen.fs or timeline.fs) / timeline.fs  # `fs` may have overruled the file
     return Recording(
         ppg=ppg if ppg_channels is None else ppg_channels[:, 0],

@@ -1,4 +1,4 @@
-"""The main job on a simulated recording, whose true rate is known."""
+"""The analysis of a simulated recording, whose true rate is known."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""`breathing.edf`: the waveform and the rate as EDF+, with breaths and doubts as annotations."""
+"""`breathing.edf`: waveform and rate as EDF+, annotated with breaths and unreliable stretches."""
 
 import math
 from fractions import Fraction

@@ -36,7 +36,7 @@ def place(
         return _number(row[column], decimals) * (seconds_in_unit(columns.get(column, "")) or 1)
 
     def moment(row: dict[str, str], column: str) -> tuple[float, bool]:
-        """Seconds from the first sample, and whether that is open by whole days."""
+        """Seconds from the first sample, and whether it could also be on another day."""
         match, seconds = DATE.match(row[column]), length_s(row, column)
         if _UNIX_FROM_S < seconds < math.inf:
             seconds /= 1000 if seconds > 1000 * _UNIX_FROM_S else 1

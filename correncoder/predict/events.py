@@ -130,7 +130,7 @@ def find_events(path: str, recording: Recording, events: str | None) -> tuple[Sp
 
 
 def warn_of_strangers(events: str, paths: Sequence[str]) -> None:
-    """A mistyped name would cost a recording some of its events."""
+    """Warn of names in the events that match no recording, since they may be mistyped."""
     table = read_events(events)
     used = {number for path in paths for number in table.rows_for(path)}
     if names := [row["file"] or row["subject"] for n, row in table.rows.items() if n not in used]:

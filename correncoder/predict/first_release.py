@@ -1,4 +1,4 @@
-"""Taking up the output folders of version 0.1.0, whose summaries say less."""
+"""Reusing the output folders of version 0.1.0, whose summaries say less."""
 
 import hashlib
 import re

@@ -1,4 +1,4 @@
-"""From reliable windows to the time that they vouch for, and to how much a median is worth."""
+"""Which stretches of a recording are reliable, and the grade of evidence for its median rate."""
 
 from typing import Any
 

@@ -150,5 +150,5 @@ def _is_day_first(texts: list[str], notes: list[str]) -> bool:
     )
     is_same = np.array_equal(readings[0], readings[1], equal_nan=True)
     if by_day == by_month and "." not in texts[0] and not is_same:
-        notes.append(f"The date {texts[0]} was read with the day first; no rate depends on that.")
+        notes.append(f"The date {texts[0]} was read with the day first; that changes no rate.")
     return by_day <= by_month

@@ -1,4 +1,4 @@
-"""A reader for each vendor's exports. docs/devices.md says how to add one.
+"""A reader for each vendor's exports. docs/architecture.md says how to add one.
 
 A vendor's module has `NAME`, `SUFFIXES` (what a search of a folder looks for),
 `recognises(file)` and `load(file)`. It may add `is_side_file(file)`, for files that lie beside a
