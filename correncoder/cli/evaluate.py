@@ -178,6 +178,8 @@ def _remarks(about: dict[str, dict[str, Any]]) -> list[str]:
     lines = []
     for name, facts in about.items():
         lines.append(f"{name} saw up to {facts['context_s']:g} s outside each window.")
+        if facts["method"] == "robust" and facts["context_s"]:
+            lines[-1] += " From version 0.3 on, robust also remembers the minutes before."
         if missing := facts["missing_folds"]:
             lines.append(f"Incomplete sweep: {count(len(missing), 'fold')} missing from {name}.")
         if seen := facts["seen_subjects"]:

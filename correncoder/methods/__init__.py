@@ -17,7 +17,7 @@ class Method:
         step_s: The default time between windows.
         weights: For a learned method, its shipped file in `checkpoints/`.
         needs_accel: It takes an accelerometer and every PPG channel, and so can't be streamed.
-        each_channel: It rates each of several PPG channels, and the most confident one serves.
+        each_channel: It rates each of several PPG channels, and the most confident one is used.
     """
 
     module: str

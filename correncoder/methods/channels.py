@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from correncoder.results import Breaths
 _SHARPNESS = 6  # a waveform with nine tenths of the best one's power gets half of its weight
 
 
-def best_windows(verdicts: Sequence[dict[str, Array]]) -> dict[str, Array]:
+def best_windows(verdicts: Sequence[dict[str, Array]]) -> dict[str, Any]:
     """For each window, the columns of the most confident channel; a reliable one comes first."""
     columns = {name: np.array([each[name] for each in verdicts]) for name in verdicts[0]}
     has_rate = np.isfinite(columns["rate_bpm"])

@@ -1,4 +1,8 @@
-"""Our own network: one pass over the signal gives waveforms, rates and calibrated confidences."""
+"""Our own network: one pass over the signal gives waveforms, rates and calibrated confidences.
+
+The head rates one window every 4 s, a hop, and those between are interpolated. A window that is
+too long for the head is cut into equal parts, its tiles.
+"""
 
 import math
 import os

@@ -85,7 +85,7 @@ def _module(
     network = copy.deepcopy(without_batch_norms(checkpoint.network)).cpu().eval()
     if not isinstance(network, MemoryNet):
         raise ModelError(
-            "Only robust has a live form, and only since it has a memory: export the shipped "
+            "Only robust from version 0.3 on has a live form: export the shipped "
             "robust or a model fine-tuned from it, or use --standalone for this one."
         )
     if not (FS_RANGE_HZ[0] <= fs <= FS_RANGE_HZ[1] and fs % 1 == 0):

@@ -64,6 +64,7 @@ class RateHead(nn.Module):
         counted.append((8 * per_beat - 4).clamp(-1, 1))
         x = self.evidence(at_harmonics) + self.counted(torch.stack(counted, 3))
         x = torch.relu(x + self.prior(torch.stack(where, 1)))  # (batch, windows, rates, width)
+        # Each rate learns of the strongest evidence for any other.
         rivals = self.rivals(torch.cat([x.max(2).values, means], 2))
         x = torch.relu(self.neighbours(x) + rivals[:, :, None])
         return 4 * self.score(x).squeeze(3).float(), x
@@ -83,7 +84,10 @@ class RateHead(nn.Module):
         return amplitude[..., :-1].contiguous(), means.view(shape)[0].transpose(0, 1)
 
     def turns(self, phase: Tensor, frames: Tensor) -> list[Tensor]:
-        """Three bumps at the rate at which the phase turns, each (batch, windows, rates)."""
+        """How near each rate is to that of the phase, measured in three ways.
+
+        Each has shape (batch, windows, rates). They follow a rate that changes in the window.
+        """
         (x0, y0), (x1, y1) = phase[:, :-1].unbind(2), phase[:, 1:].unbind(2)
         along, across = x0 * x1 + y0 * y1, x0 * y1 - y0 * x1
         weight = (along * along + across * across + 1e-12).sqrt()

@@ -221,13 +221,16 @@ def _likeness(reference: Summary) -> str:
 def describe(summary: Summary) -> str:
     """The short summary of one recording."""
     read, method = summary["input"], summary["method"]
-    others = f" Other channels that could be a PPG: {', '.join(read['other_channels'])}."
+    unused = [
+        name for name in read["other_channels"] if name not in (read.get("channels_used") or ())
+    ]
+    others = f" Other channels that could be a PPG: {', '.join(unused)}."
     windows = "windows of {window_s:g} s every {step_s:g} s".format_map(method)
     rows = [
         (
             "Read",
             f"{channels(summary)} at {read['fs_hz']:.5g} Hz, {duration(read['duration_s'])}, "
-            f"{gaps(summary)}.{others if read['other_channels'] else ''}",
+            f"{gaps(summary)}.{others if unused else ''}",
         ),
         *(("", note) for note in read["notes"]),
         *([("Gaps", _list_gaps(summary))] if read.get("gaps_s") else []),

@@ -47,7 +47,7 @@ def robust_loss(network: MemoryNet | RobustNet, batch: Batch) -> dict[str, Tenso
         frames = frames[taught]
         shifted, unshifted = _waveform_losses(waveforms - 0.5, batch)
         labels = _rate_labels(count[:, frames], breathes[:, frames], frame_fs, has_trace)
-        rate = -sum(share * labels * torch.log_softmax(logits, 2) for share, logits in ratings)
+        rate = -labels * sum(share * torch.log_softmax(logits, 2) for share, logits in ratings)
         terms = {
             "waveform": 12 * shifted + 3 * unshifted,
             "phase": 2 * _phase_loss(phase, count.where(has_trace[:, None], math.nan), breathes),

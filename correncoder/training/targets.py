@@ -88,7 +88,7 @@ def make_example(record: Record) -> Example:
         known &= np.isfinite(raw) & ~_within(record.labels.get("unusable_s", ()), time_s)
         known &= ~gap[np.minimum((time_s * record.fs).astype(np.int64), len(gap) - 1)]
         count[known] = np.interp(time_s[known], marks_s, np.arange(len(marks_s)))
-    inspiration = np.zeros(len(raw))
+    inspiration: Array = np.zeros(len(raw))
     if "expiration_s" in record.labels:  # the marks are then the starts of inspiration
         starts_s = np.append(marks_s, record.labels["expiration_s"])
         order = starts_s.argsort()

@@ -80,12 +80,10 @@ def test_both_waveforms_and_their_breaths_follow_the_breathing(kind):
 
 
 @pytest.mark.parametrize("rate_bpm", [6, 7, 8, 12])
-def test_slow_breathing_in_the_baseline_alone_is_no_drift(rate_bpm, request):
+def test_slow_breathing_in_the_baseline_alone_is_no_drift(rate_bpm):
     record = simulate(120, 100, rate_bpm, amplitude_modulation=0, frequency_modulation=0)
     est = estimate(record.ppg, record.fs)
     assert np.median(est.rate_bpm) == pytest.approx(rate_bpm, abs=0.3)
-    if rate_bpm == 6:
-        request.applymarker(pytest.mark.xfail(reason="taken for a pressure wave", strict=True))
     assert est.reliable.mean() > 0.8
 
 
@@ -93,9 +91,9 @@ def test_slow_breathing_in_the_baseline_alone_is_no_drift(rate_bpm, request):
 def test_an_irregular_pulse_needs_a_higher_confidence(ectopic, reliable):
     shipped = robust.load(bundled("checkpoints") / "robust.onnx")
 
-    def fairly_sure(ppg, frames):
-        waveforms, rate_bpm, confidence, breathing = shipped.predict(ppg, frames)
-        return waveforms, rate_bpm, np.full_like(confidence, 0.85), np.ones_like(breathing)
+    def fairly_sure(*inputs):
+        waveforms, rate_bpm, confidence, breathing, state = shipped.predict(*inputs)
+        return waveforms, rate_bpm, np.full_like(confidence, 0.82), np.ones_like(breathing), state
 
     ppg = simulate(60, 50, ectopic=ectopic).ppg
     est = estimate(ppg, 50, method="robust", weights=replace(shipped, predict=fairly_sure))
@@ -125,15 +123,32 @@ def test_a_pause_lies_flat_has_no_breaths_and_is_not_reliable():
     assert np.ptp(est.waveform[np.abs(est.waveform_time_s - 70) < 15]) < 0.1 * np.ptp(est.waveform)
 
 
-def test_interpolated_rates_are_those_of_rating_every_window_even_across_a_step():
+def test_interpolated_rates_are_those_of_rating_every_window_even_across_a_step(monkeypatch):
     ppg = simulate(300, 50, np.repeat([10, 11, 26, 22], 100), irregularity=0.05).ppg
-    model = robust.load(bundled("checkpoints") / "robust.onnx")
-    hopped, direct = (
-        estimate(ppg, 50, "robust", weights=replace(model, hops=hops)).rate_bpm
-        for hops in (True, False)
-    )
+    hopped = estimate(ppg, 50).rate_bpm
+    monkeypatch.setattr(robust, "SHORTEST_HOPPING_S", 60)
+    direct = estimate(ppg, 50).rate_bpm
     assert 0 < np.abs(hopped - direct).mean() < 0.1
     np.testing.assert_allclose(hopped[::4], direct[::4], atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:No window holds a pulse")
+@pytest.mark.parametrize("heart_bpm", [28, 32, 36])
+def test_a_slow_pulse_is_not_taken_for_breathing(heart_bpm):
+    est = estimate(simulate(120, 50, 9, heart_rate_bpm=heart_bpm).ppg, 50)
+    assert set(est.reason) <= {"slow pulse", "no pulse"}
+
+
+@pytest.mark.parametrize(("rate_bpm", "heart_bpm"), [(45, 72), (38, 62), (27, 72), (54, 95)])
+def test_breathing_around_half_the_pulse_is_told_from_its_alias(rate_bpm, heart_bpm):
+    assert np.mean(errors_bpm(simulate(120, 100, rate_bpm, heart_rate_bpm=heart_bpm))) < 0.5
+
+
+@pytest.mark.parametrize("duty_cycle", [0.3, 0.45])
+def test_inspiration_and_expiration_make_up_each_breath(duty_cycle):
+    breaths = estimate(simulate(120, 50, 12, duty_cycle=duty_cycle).ppg, 50).breaths
+    np.testing.assert_allclose(breaths.end_s[:-1], breaths.start_s[1:], atol=1e-6)
+    assert np.median(breaths.duty_cycle) == pytest.approx(duty_cycle, abs=0.15)
 
 
 @pytest.mark.parametrize("dataset", ["capnobase", "bidmc", "marsh", "ds000210"])

@@ -67,7 +67,9 @@ def test_the_head_counts_the_turns_of_a_circling_phase(rate_bpm):
 
 def test_the_readout_gives_the_larger_mode_and_its_share():
     chance = 0.7 * bump(12.3) + 0.3 * bump(24.6)
-    rate_bpm, confidence = RateHead(3, 4, [1], count=True).read((chance + 1e-20).log()[None, None])
+    head = RateHead(3, 4, [1], count=True)
+    head.calibration.copy_(torch.tensor([1, 0]))
+    rate_bpm, confidence = head.read((chance + 1e-20).log()[None, None])
     assert (rate_bpm.item(), confidence.item()) == pytest.approx((12.3, 0.7), abs=0.02)
 
 
