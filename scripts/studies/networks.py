@@ -43,7 +43,7 @@ def robust_boxes(net: Any) -> list[Box]:
     boxes = [Box("PPG", f"resampled to {NETWORK_FS:g} Hz, any length", 0.5, 0, kind="signal")]
 
     def add(title: str, text: str, column: float, *modules: Any, **others: Any) -> None:
-        place = {"row": boxes[-1].row + 1, "after": (boxes[-1].title,)} | others
+        place: dict[str, Any] = {"row": boxes[-1].row + 1, "after": (boxes[-1].title,)} | others
         boxes.append(Box(title, text, column, parameters=count(*modules), **place))
 
     def add_residual(first: int, stop: int) -> None:
@@ -101,7 +101,10 @@ def draw(boxes: list[Box]) -> Figure:
     by_title = {box.title: box for box in boxes}
     for box in boxes:
         x, y = box.column, box.row
-        style = {"boxstyle": "round,pad=0,rounding_size=0.02", "mutation_aspect": 4.5}
+        style: dict[str, Any] = {
+            "boxstyle": "round,pad=0,rounding_size=0.02",
+            "mutation_aspect": 4.5,
+        }
         style |= {"facecolor": _COLOURS[box.kind], "edgecolor": "0.35"}
         axes.add_patch(FancyBboxPatch((x - _WIDTH / 2, y - _HEIGHT / 2), _WIDTH, _HEIGHT, **style))
         title = f"{box.title} ({box.parameters:,})" if box.parameters else box.title
