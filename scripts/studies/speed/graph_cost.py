@@ -17,7 +17,7 @@ class Cost:
     """The cost of one run, once everything that doesn't depend on the input is computed.
 
     Attributes:
-        multiply_adds: In convolutions and matrix products.
+        multiply_adds: In convolutions, matrix products and LSTMs.
         constant_bytes: The weights, filters and matrices that stay in memory.
         working_bytes: The most that the results of the steps need at once.
     """
@@ -65,6 +65,8 @@ def _multiply_adds(step: dict[str, Any]) -> int:
             return int(math.prod(outputs[0]) * math.prod(inputs[1][1:]))
         case "ConvTranspose":
             return int(math.prod(inputs[0]) * math.prod(inputs[1][1:]))
+        case "LSTM":  # four gates, each of which sees the input and the last output
+            return int(4 * math.prod(outputs[0]) * (inputs[0][-1] + outputs[0][-1]))
     return 0
 
 

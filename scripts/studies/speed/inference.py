@@ -70,10 +70,12 @@ def matmul_rate(folder: Path, quick: bool) -> Iterator[Row]:
 
     square = np.random.default_rng(0).random((1024, 1024), np.float32)
     ppg = signal(1248, NETWORK_FS).astype(np.float32)
-    frames = (np.arange(1200) * robust.FRAME_FS).astype(np.int64)[:, None] + np.arange(115)
+    frames = np.arange(0, 1200, robust.HOP_S)[:, None] * robust.FRAME_FS + np.arange(92)
+    shipped: Any = robust.load(bundled("checkpoints") / "robust.onnx")
+    memory = {"state": np.zeros((1, shipped.state_size), np.float32), "span_s": np.array([0, 1200])}
     feeds = {
         "correncoder": {"ppg": cut_segments(ppg)[:112].copy()},
-        "robust": {"ppg": ppg[None], "frames": frames},
+        "robust": {"ppg": ppg[None], "frames": frames} | memory,
     }
     for method, feed in feeds.items():
         model = (bundled("checkpoints") / f"{method}.onnx").read_bytes()

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 
 from correncoder.datasets import simulated
 from correncoder.errors import FileError
@@ -8,6 +9,7 @@ from correncoder.evaluation.metrics import summarise
 from correncoder.evaluation.scoring import score_method
 from correncoder.models.checkpoint import load_checkpoint
 from correncoder.models.export import Form, build_graph
+from correncoder.models.tracing import trace
 from studies import deployment
 from studies.speed.graph_cost import graph_cost
 from studies.store import save_table
@@ -30,6 +32,17 @@ def test_the_cost_of_the_plain_graph_is_that_of_its_layers():
     assert cost.multiply_adds == encoder + 145 * 64 * 50 + 179 * 64 * 75 + 288 * 8 * 150
     assert cost.constant_bytes == pytest.approx(4 * 18_441, abs=200)
     assert cost.working_bytes == 2 * 4 * 8 * 179  # the largest layer, before and after its ReLU
+
+
+def test_an_lstm_costs_its_weights_at_each_step():
+    class Remembering(torch.nn.LSTM):
+        def forward(self, x):
+            return super().forward(x)[0]
+
+    lstm, x = Remembering(5, 3), torch.ones(7, 1, 5)
+    model = trace(lstm, {"x": {}}, ["y"], [(x,)])
+    weights = lstm.weight_ih_l0.numel() + lstm.weight_hh_l0.numel()
+    assert graph_cost(model.SerializeToString(), {"x": x.numpy()}).multiply_adds == 7 * weights
 
 
 def test_a_missing_sweep_is_named(tmp_path):

@@ -35,6 +35,11 @@ def test_the_benchmarks_files_hold_the_signal(tmp_path, form):
     assert np.corrcoef(found.ppg, np.tile(inference.signal(480), 2))[0, 1] > 0.9999
 
 
+def test_the_benchmark_of_graphs_can_feed_each_shipped_one(tmp_path):
+    rows = list(inference.matmul_rate(tmp_path, quick=True))
+    assert [row.work.split("`")[1] for row in rows] == ["correncoder", "robust"]
+
+
 def test_a_commands_memory_is_its_own_and_its_failure_is_raised(tmp_path):
     ballast = np.ones(20_000_000)
     assert run_command("--help", folder=tmp_path)[1] < ballast.nbytes / 2e9
