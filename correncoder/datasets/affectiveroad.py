@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from correncoder.datasets import find_files
-from correncoder.datasets.marks import count_from_rates
 from correncoder.datasets.wrist import read_wrist, rows_of
+from correncoder.dsp.breaths import count_from_rates
 from correncoder.recording import Record
 
 HOW_TO_GET = "put an EDF file for each wrist and rest, and rates.csv, there (see docs/data.md)"

@@ -37,12 +37,6 @@ def marks_to_seconds(samples: ArrayLike, fs: float) -> Array:
     return (np.unique(numbers[numbers > 0]) - 1) / fs
 
 
-def count_from_rates(trace: Array) -> Array:
-    """The breaths taken by each of the rising (time in seconds, breaths/min) rows of `trace`."""
-    time_s, rate_bpm = trace.T
-    return np.append(0, np.cumsum(np.diff(time_s) * (rate_bpm[1:] + rate_bpm[:-1]) / 120))
-
-
 def with_model_labels(record: Record) -> Record:
     """The record with the marks and `labels["unusable_s"]` that `label_breaths` gives it."""
     marks_s, unusable_s = label_breaths(

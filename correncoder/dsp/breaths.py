@@ -33,6 +33,12 @@ def moving_average(signal: Array, length: int) -> Array:
     return (total[span:] - total[:count]) / cover
 
 
+def count_from_rates(trace: Array) -> Array:
+    """The breaths taken by each of the rising (time in seconds, breaths/min) rows of `trace`."""
+    time_s, rate_bpm = trace.T
+    return np.append(0, np.cumsum(np.diff(time_s) * (rate_bpm[1:] + rate_bpm[:-1]) / 120))
+
+
 def find_breaths(
     waveform: Array, fs: float, kind: WaveformKind, least_swing: float | None = None
 ) -> Breaths:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from correncoder.datasets.marks import count_from_rates
+from correncoder.dsp.breaths import count_from_rates
 from correncoder.dsp.windows import Windows
 from correncoder.recording import Array, Record
 

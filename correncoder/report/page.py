@@ -49,8 +49,8 @@ _REASONS = {
     "no pulse": "The signal does not look like a pulse: the sensor may be loose or moving.",
     "slow pulse": "The pulse is so slow that the beats themselves could pass for breaths. If that "
     "is unlikely in this person, check the sampling rate.",
-    "breathing too fast for the pulse": "The rate is near or above half the pulse rate. With two "
-    "beats a breath or fewer, fast breathing can look like slower breathing.",
+    "breathing too fast for the pulse": "The rate is so near the pulse rate that it may come from "
+    "the beats themselves.",
     "gap in the signal": "Most of the window's samples are missing or flat.",
     "partly in a gap": "The window reaches too far into a gap. The reliable share leaves it out.",
     "the modulations disagree": "The pulses' height, baseline and timing give different rates.",

@@ -33,6 +33,7 @@ def robust_loss(network: MemoryNet | RobustNet, batch: Batch) -> dict[str, Tenso
     """The waveforms, the breathing phase, each window's rate, and where breathing pauses."""
     device = batch["ppg"].device
     half = _has_bfloat16(device) or torch.is_autocast_enabled(device.type)
+    half &= batch["ppg"].dtype == torch.float32
     step = network.preprocessing["frame"] // 2  # samples of the targets to a frame
     count, breathes = batch["count"][:, 2::step], batch["breathes"][:, 2::step]
     frame_fs = WAVEFORM_FS / step
@@ -72,7 +73,7 @@ def _run(network: Any, ppg: Tensor, frames: Tensor, taught: Tensor, half: bool) 
                 every = torch.cat([logits, network.head(encoded.channels, frames[~taught])[0]], 1)
                 start_s = torch.cat([frames[taught, 0], frames[~taught, 0]]) / FRAME_FS
                 means = means.unflatten(1, (len(SPANS_S), -1))
-                means = memory.recall(means, every, start_s, frames[taught, 0] / FRAME_FS)
+                means = memory.recall(means, every.to(means), start_s, frames[taught, 0] / FRAME_FS)
             ratings = [(0.25, logits), (0.4, memory(logits, hidden, means))]
     return encoded.waveforms, encoded.phase, encoded.breathing_odds, ratings
 

@@ -20,7 +20,7 @@ def night(tmp_path, monkeypatch):
     """Noise grows through it, so that the confidence passes the threshold."""
     monkeypatch.chdir(tmp_path)
     record = simulate(200, 25, 14)
-    noise = np.random.default_rng(0).normal(size=5000) * np.linspace(0, 1, 5000) * record.ppg.std()
+    noise = np.random.default_rng(0).normal(size=5000) * np.linspace(0, 3, 5000) * record.ppg.std()
     table = pd.DataFrame({"ppg": record.ppg + noise, "co2": record.breathing})
     table.to_csv("night.csv", index=False)
 

@@ -82,7 +82,7 @@ def test_a_headline_is_no_louder_than_its_evidence(planted, until_s, is_irregula
 
 
 def test_the_page_explains_each_reason_that_occurs(planted):
-    names = ["analyser", *(method.module for method in METHODS.values())]
+    names = ["reliability", *(method.module for method in METHODS.values())]
     modules = [vars(import_module(f"correncoder.methods.{name}")) for name in names]
     reasons = {text for m in modules for name, text in m.items() if name.endswith("_REASON")}
     assert {"electrical spikes", "no breathing found"} <= reasons

@@ -44,7 +44,7 @@ def test_records_of_one_patient_stay_together(folds):
         ("bidmc_loso", 46),
         ("bidmc_retrain_loso", 46),
         ("robust_cv", 5),
-        ("robust_unseen", 5),
+        ("robust_unseen", 7),
     ],
 )
 def test_no_real_patient_is_on_both_sides_of_a_fold(real, experiment, count):
