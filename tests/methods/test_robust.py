@@ -6,14 +6,18 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from correncoder import InputWarning, estimate, simulate
+from correncoder import InputWarning, estimate, read, simulate
 from correncoder.dsp.windows import Windows
 from correncoder.evaluation.metrics import summarise
 from correncoder.evaluation.reference import reference_rate
 from correncoder.evaluation.scoring import score
 from correncoder.files import bundled
 from correncoder.methods import robust
+from studies.provenance import ROOT
+from studies.robust.hard_cases import breaths_in_pauses
+from studies.store import pooled
 
+RESULTS = ROOT / "results"
 MODULATIONS = ("amplitude_modulation", "baseline_modulation", "frequency_modulation")
 
 
@@ -25,18 +29,18 @@ def errors_bpm(record, **options):
 @pytest.mark.parametrize(("rate_bpm", "heart_bpm"), [(6, 60), (15, 72), (28, 95), (45, 140)])
 def test_slow_and_fast_breathing(rate_bpm, heart_bpm):
     record = simulate(120, 100, rate_bpm, heart_rate_bpm=heart_bpm, irregularity=0.03)
-    assert np.mean(errors_bpm(record)) < 0.5
+    assert np.mean(errors_bpm(record)) < 0.15
 
 
 @pytest.mark.parametrize("only", MODULATIONS)
 def test_each_modulation_alone_is_enough(only):
     others = {name: 0.0 for name in MODULATIONS if name != only}
-    assert np.mean(errors_bpm(simulate(120, 100, 17, **others))) < 0.5
+    assert np.mean(errors_bpm(simulate(120, 100, 17, **others))) < 0.15
 
 
 @pytest.mark.parametrize("window_s", [10, 20.6, 40, 60.6, 120])
 def test_any_window_follows_a_changing_rate(window_s):
-    assert np.nanmean(errors_bpm(simulate(240, 50, [10, 24, 14]), window_s=window_s)) < 0.8
+    assert np.nanmean(errors_bpm(simulate(240, 50, [10, 24, 14]), window_s=window_s)) < 0.2
 
 
 def test_polarity_gain_offset_and_sampling_rate_do_not_matter():
@@ -66,7 +70,7 @@ def test_a_signal_with_no_pulse_anywhere_gets_a_warning():
 
 def test_a_pulse_with_no_breathing_in_it_is_not_reliable():
     records = [simulate(120, 50, seed=seed, **dict.fromkeys(MODULATIONS, 0.0)) for seed in range(5)]
-    assert np.mean([estimate(record.ppg, 50).reliable for record in records]) < 0.1
+    assert np.mean([estimate(record.ppg, 50).reliable for record in records]) < 0.02
 
 
 @pytest.mark.parametrize("kind", ["capnogram", "volume"])
@@ -75,8 +79,8 @@ def test_both_waveforms_and_their_breaths_follow_the_breathing(kind):
     est = estimate(record.ppg, record.fs, waveform=kind)
     truth = (record.breathing if kind == "capnogram" else record.labels["volume"])[::4]
     assert est.waveform_kind == kind
-    assert np.corrcoef(est.waveform, truth)[0, 1] > 0.5
-    assert abs(len(est.breaths) - len(record.breath_marks_s[0])) <= 3
+    assert np.corrcoef(est.waveform, truth)[0, 1] > 0.9
+    assert abs(len(est.breaths) - len(record.breath_marks_s[0])) <= 2
 
 
 @pytest.mark.parametrize("rate_bpm", [6, 7, 8, 12])
@@ -105,7 +109,7 @@ def test_an_irregular_pulse_needs_a_higher_confidence(ectopic, reliable):
 def test_fast_shallow_breathing_is_found_beside_a_larger_slow_wave(rate_bpm):
     faint = dict(zip(MODULATIONS, (0.03, 0.04, 0.01), strict=True))
     record = simulate(120, 64, rate_bpm, heart_rate_bpm=85, mayer=0.2, irregularity=0.05, **faint)
-    assert np.mean(errors_bpm(record)) < 1
+    assert np.mean(errors_bpm(record)) < 0.2
 
 
 def test_a_pause_lies_flat_has_no_breaths_and_is_not_reliable():
@@ -141,22 +145,38 @@ def test_a_slow_pulse_is_not_taken_for_breathing(heart_bpm):
 
 @pytest.mark.parametrize(("rate_bpm", "heart_bpm"), [(45, 72), (38, 62), (27, 72), (54, 95)])
 def test_breathing_around_half_the_pulse_is_told_from_its_alias(rate_bpm, heart_bpm):
-    assert np.mean(errors_bpm(simulate(120, 100, rate_bpm, heart_rate_bpm=heart_bpm))) < 0.5
+    assert np.mean(errors_bpm(simulate(120, 100, rate_bpm, heart_rate_bpm=heart_bpm))) < 0.15
 
 
 @pytest.mark.parametrize("duty_cycle", [0.3, 0.45])
 def test_inspiration_and_expiration_make_up_each_breath(duty_cycle):
     breaths = estimate(simulate(120, 50, 12, duty_cycle=duty_cycle).ppg, 50).breaths
     np.testing.assert_allclose(breaths.end_s[:-1], breaths.start_s[1:], atol=1e-6)
-    assert np.median(breaths.duty_cycle) == pytest.approx(duty_cycle, abs=0.15)
+    assert np.median(breaths.duty_cycle) == pytest.approx(duty_cycle, abs=0.1)
 
 
 @pytest.mark.parametrize("dataset", ["capnobase", "bidmc", "marsh", "ds000210"])
-def test_the_shipped_weights_fit_the_real_recordings(real, dataset):
+def test_the_shipped_weights_do_as_well_as_the_published_folds(real, dataset):
     """They were trained on these, so this guards the pipeline and is no accuracy figure."""
-    scores = score(real(dataset)[::3], "robust")
+    scores, published = score(real(dataset), "robust"), pooled(RESULTS, "robust_cv", dataset)
     figures = summarise(scores.windows)
-    assert scores.waveforms["r_best"].median() > 0.75
-    assert scores.waveforms["off_marks"].median() < 0.04
-    assert figures["mae_bpm"] < 1.1
-    assert figures["reliable_within_2"] > 0.95
+    assert scores.waveforms["r_best"].median() > published["r_best"] - 0.01
+    assert scores.waveforms["off_marks"].median() < 0.025
+    assert figures["mae_bpm"] < published["mae_bpm"]
+    assert figures["reliable_within_2"] > 0.96
+    assert figures["reliable_coverage"] > 0.85
+
+
+def test_no_breath_in_a_real_apnoea_is_reliable(real):
+    (record,) = (record for record in real("mimic_perform") if "pauses_s" in record.labels)
+    found = breaths_in_pauses(record, estimate(record.ppg, record.fs))
+    assert (found["pauses"], found["reliable"]) == (9, 0)
+
+
+@pytest.mark.parametrize(("name", "true_bpm"), [("slow_pulse.csv", 6.4), ("fast45.csv", 45)])
+def test_a_pulse_or_an_alias_is_not_announced_as_the_rate(data_root, name, true_bpm):
+    if not (path := data_root / "awkward-0.2" / name).exists():
+        pytest.skip("needs awkward-0.2 under CORRENCODER_DATA")
+    est = estimate(read(path))
+    assert np.nanmedian(est.rate_bpm) == pytest.approx(true_bpm, abs=1)
+    assert not np.any(est.reliable & (np.abs(est.rate_bpm - true_bpm) > 2))
