@@ -24,7 +24,6 @@ _REPEATS = 20
 _CASES = (
     "pulse of 28 to 36, real recordings slowed down",
     "pulse of 28 to 36, simulated",
-    "breathing above half the pulse, real",
     "breathing above half the pulse, simulated",
 )
 
@@ -61,16 +60,9 @@ def _misleading(sweep: Path, scores: Scores) -> list[pd.DataFrame]:
     calm = [record for record in found if usual_bpm[record] < _FASTEST_SLOWED_BPM][::3]
     slow = [slowed(record, rng.uniform(*_SLOW_BPM) / usual_bpm[record]) for record in calm]
     real = pd.concat([_rated(test, model) for model, test in folds(sweep, slow)])
-    pulses = pd.concat(
-        pd.DataFrame({"start_s": e.start_s, "pulse_bpm": e.pulse_bpm}).assign(
-            dataset=record.dataset, record=record.name
-        )
-        for record, e in found.items()
-    )
     return [
         real[real["reference_bpm"] >= _LOWEST_RATE_BPM],
         _rated(_simulated(seed, _SLOW_BPM, (0.2, 0.45)) for seed in range(_REPEATS)),
-        scores.windows.merge(pulses).query("reference_bpm > pulse_bpm / 2"),
         _rated(_simulated(seed, (55, 80), (0.55, 0.8)) for seed in range(_REPEATS)),
     ]
 
