@@ -24,6 +24,7 @@ from correncoder.io.formats.source import open_bytes, plain_name
 from correncoder.io.timing.timeline import Timing
 
 _TABLES = (".csv", ".tsv", ".tab", ".txt", ".log", ".xlsx", ".xlsm", ".parquet", ".pq")
+_JSON = (".json", ".jsonl", ".ndjson")
 # A file of such a name is taken only if it shows a pulse, whatever its columns are called.
 _SELDOM_RECORDING = re.compile(
     r"(readme|licen[cs]e|changes|changelog|sha256sums|md5sums|requirements|notes|info)\b.*"
@@ -156,7 +157,7 @@ def _plainly_none(path: Path) -> str | None:
         return "a hidden file"
     if _is_result(path):
         return "a result of correncoder"
-    if formats.may_be_recording(path) or _is_json_recording(path):
+    if formats.may_be_recording(path) or _is_json_of_numbers(path):
         return None
     if not os.path.exists(path):  # noqa: PTH110  (Path's raises inside an unreadable folder)
         return "a link that leads nowhere"
@@ -169,6 +170,7 @@ def _why_no_recording(
     """None for a recording, and for whatever may be a damaged one."""
     name = plain_name(path)
     needs_proof = is_other_sensor or bool(_SELDOM_RECORDING.fullmatch(name))
+    needs_proof |= name.endswith(_JSON) and not _json_claims_ppg(path)
     if not needs_proof and not (name.endswith(_TABLES) and os.path.isfile(path)):  # noqa: PTH113
         return None
     try:
@@ -232,14 +234,15 @@ def _head(path: Path) -> str:
     return ""
 
 
-def _is_json_recording(path: Path) -> bool:
-    """Most JSON files are settings or sidecars. A recording has many numbers, and names a PPG."""
-    if not plain_name(path).endswith((".json", ".jsonl", ".ndjson")):
-        return False
-    head = _head(path)
-    keys = {path.name, *re.findall(r'"([A-Za-z][\w ]{0,30})"', head)}
-    is_named = any(names.role(key) == "ppg" or key.lower().endswith("samples") for key in keys)
-    return is_named and len(re.findall(r"\d\s*[,\]}]", head)) > 500
+def _is_json_of_numbers(path: Path) -> bool:
+    """Most JSON files are settings or sidecars, which hold few numbers."""
+    is_json = plain_name(path).endswith(_JSON)
+    return is_json and len(re.findall(r'\d[\s,;"\]}]', _head(path))) > _LONG_LIST
+
+
+def _json_claims_ppg(path: Path) -> bool:
+    keys = {path.name, *re.findall(r'"([A-Za-z][\w ]{0,30})"', _head(path))}
+    return any(names.role(key) == "ppg" or key.lower().endswith("samples") for key in keys)
 
 
 def _is_result(path: Path) -> bool:

@@ -23,6 +23,22 @@ def test_a_recording_is_found_whatever_its_name(tmp_path, write):
     assert search(tmp_path) == (paths, {})
 
 
+def test_a_json_file_is_judged_by_what_it_holds(tmp_path, write):
+    noise, ppg = np.random.default_rng(0).normal(size=9000).tolist(), PPG["ppg"].tolist()
+    recordings = {
+        "late.json": {"fs": 25, "ecg": noise, "ppg": ppg},  # the name lies far into the file
+        "spaced.json": [
+            {"time": second, "ppg": " ".join(map(str, ppg[25 * second : 25 * second + 25]))}
+            for second in range(40)
+        ],
+        "unnamed.json": {"fs": 25, "a0": ppg},
+    }
+    paths = [write(json.dumps(contents), name) for name, contents in recordings.items()]
+    other = write(json.dumps({"loss": noise}), "training.json")
+    found, passed_over = search(tmp_path)
+    assert (found, list(passed_over)) == (paths, [other])
+
+
 def test_tables_that_are_no_recordings_have_a_reason(tmp_path, write):
     noise = np.random.default_rng(0).normal(size=(3000, 3))
     sidecar = {"SamplingFrequency": 100, "Columns": ["x_coordinate", "y_coordinate", "pupil_size"]}
