@@ -132,15 +132,14 @@ def _graphs_table(results: Path) -> str:
 
 
 def _int8_table(results: Path) -> str:
-    header = ["model", "data set", "patients", "MAE, float", "MAE, int8"]
-    header += ["within 2, float", "within 2, int8", "rates moved by over 2"]
+    header = ["model", "data set", "patients", "MAE, float", "MAE, int8", "rates moved by over 2"]
     rows = [
         [
             f"`{row.method}`",
             row.dataset,
             f"{row.patients:.0f}",
             *map(number, (row.float_mae_bpm, row.int8_mae_bpm)),
-            *(f"{share:.1%}" for share in (row.float_within_2, row.int8_within_2, row.moved_share)),
+            f"{row.moved_share:.1%}",
         ]
         for row in load_table(results, "deployment_int8").itertuples()
     ]

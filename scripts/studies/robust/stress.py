@@ -130,9 +130,8 @@ def _sensors(results: Path) -> str:
 
 
 def _no_breathing(results: Path) -> str:
-    table = load_table(results, "robust_no_breathing")
-    rows = [[row.signal, f"{row.reliable:.1%}"] for row in table.itertuples()]
-    return markdown(["simulated signal", "windows reliable"], rows)
+    worst = load_table(results, "robust_no_breathing")["reliable"].max()
+    return f"In the worst of these cases, {worst:.1%} of the windows are reliable."
 
 
 def _steps(results: Path) -> str:
