@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+_PIECE = 2**20  # samples judged at once, which bounds the memory for days of signal
+
 WINDOW_COLUMNS = (
     "rate_bpm",
     "confidence",
@@ -129,8 +131,8 @@ class Estimate:
     @property
     def reliable_breaths(self) -> Array:
         """For each breath, whether the waveform is reliable from its start to its end."""
-        time_s = self.waveform_time_s
-        doubts_s = time_s[~self.reliable_at(time_s)]
+        pieces_s = np.array_split(self.waveform_time_s, 1 + len(self.waveform) // _PIECE)
+        doubts_s = np.concatenate([time_s[~self.reliable_at(time_s)] for time_s in pieces_s])
         start_s, end_s = self.breaths.start_s, self.breaths.end_s
         is_clean = doubts_s.searchsorted(start_s) == doubts_s.searchsorted(end_s)
         return is_clean & self.reliable_at(start_s) & self.reliable_at(end_s)

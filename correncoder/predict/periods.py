@@ -11,6 +11,7 @@ from correncoder.predict.analysis import Analysis
 from correncoder.recording import Array
 from correncoder.report.reliability import irregular_share, weigh_evidence
 from correncoder.report.summary_text import Summary
+from correncoder.results import WINDOW_COLUMNS, Breaths
 
 COLUMNS = (  # noqa: SIM905
     "file folder subject period kind start_s duration_s signal_s reliable_s reliable_share "
@@ -29,9 +30,9 @@ def measure_periods(analysis: Analysis) -> list[Summary]:
     starts_s = np.arange(0, duration_s - analysis.estimate.window_s, _HOUR_S).tolist()
     for number, start_s in enumerate(starts_s if len(starts_s) > 1 else (), 1):
         periods.append((f"hour {number}", "hour", [(start_s, min(start_s + _HOUR_S, duration_s))]))
-    is_sure = analysis.estimate.reliable_breaths
+    sure = analysis.estimate.breaths[analysis.estimate.reliable_breaths]
     return [
-        {"period": label, "kind": kind, **_measure(analysis, np.reshape(spans, (-1, 2)), is_sure)}
+        {"period": label, "kind": kind, **_measure(analysis, np.reshape(spans, (-1, 2)), sure)}
         for label, kind, spans in periods
     ]
 
@@ -60,8 +61,13 @@ def period_table(entries: Iterable[Summary]) -> str:
     return ",".join(COLUMNS) + "\n" + "".join(lines) if lines else ""
 
 
-def _measure(analysis: Analysis, spans_s: Array, is_sure: Array) -> Summary:
-    found, breaths = analysis.estimate, analysis.estimate.breaths[is_sure]
+def _measure(analysis: Analysis, spans_s: Array, breaths: Breaths) -> Summary:
+    # Only the nearby windows, or a recording of many hours would take quadratic time.
+    whole = analysis.estimate
+    ends_s = [spans_s.min(), spans_s.max()] if len(spans_s) else [0, 0]
+    first, stop = whole.start_s.searchsorted(ends_s)
+    near = slice(max(0, first - 2), stop + 2)
+    found = replace(whole, **{n: getattr(whole, n)[near] for n in ("start_s", *WINDOW_COLUMNS)})
     inside = _inside(found.start_s, found.end_s, spans_s)
     breaths = breaths[_inside(breaths.start_s, breaths.end_s, spans_s)]
     lost_s = sum(np.diff(found.gaps_s.clip(*span_s)).sum() for span_s in spans_s)
@@ -74,7 +80,8 @@ def _measure(analysis: Analysis, spans_s: Array, is_sure: Array) -> Summary:
         pulse_bpm=np.where(inside, found.pulse_bpm, np.nan),
     )
     evidence, rate_bpm = weigh_evidence(own, duration_s - lost_s), found.rate_bpm[own.reliable]
-    reference_bpm = analysis.reference.rate_bpm[own.reliable] if analysis.reference else np.empty(0)
+    reference = analysis.reference
+    reference_bpm = reference.rate_bpm[near][own.reliable] if reference else np.empty(0)
     note = "no window lies inside it" if len(spans_s) else "outside the recording"
     if len(spans_s) and np.diff(spans_s).max() < found.window_s:
         note = "shorter than a window"
