@@ -251,7 +251,7 @@ def test_a_shortened_packet_is_refused(write, ppg):
 
 def test_a_search_finds_json_recordings_only(write, tmp_path, ppg):
     wanted = [write(lines(polar(ppg)), "a.jsonl"), write(json.dumps({"ppg": ppg}), "b.json")]
-    write(json.dumps({"SliceTiming": ppg}), "bold.json")
+    write(json.dumps({"SliceTiming": [k % 60 / 30 for k in range(len(ppg))]}), "bold.json")
     write('{"Columns": ["cardiac"]}', "dataset_description.json")
     write('{"correncoder_version": "1"}', "out/summary.json")
     for name in ("._a.csv", "derivatives/x.csv", "out/breathing.edf"):
