@@ -158,7 +158,7 @@ def lose_samples(rng: np.random.Generator, ppg: Array) -> Array:
         ppg[row] = steps.cumsum()
     for row in np.flatnonzero(rng.random(crops) < 0.06):
         packet = np.arange(length) // rng.integers(2, 13)
-        kept = np.flatnonzero(rng.random(length)[packet] > log_uniform(rng, 0.01, 0.05))
+        kept = np.flatnonzero(rng.random(len(packet))[packet] > log_uniform(rng, 0.01, 0.05))
         ppg[row] = np.interp(np.arange(length), kept, ppg[row, kept])
     return ppg
 
