@@ -18,7 +18,7 @@ from correncoder.dsp.gaps import close_gaps
 from correncoder.dsp.resample import resample
 from correncoder.dsp.segments import NETWORK_FS
 from correncoder.errors import ConfigError, InputWarning
-from correncoder.files import atomic_path
+from correncoder.files import atomic_path, write_text
 from correncoder.methods.analyser import WINDOW_RANGE_S
 from correncoder.methods.base import to_float32
 from correncoder.methods.checks import check_number, check_signal
@@ -109,8 +109,7 @@ def export(
         model, vectors, difference = live_graph(
             checkpoint, form.live_fs, form.window_s, form.delay_s, form.waveform
         )
-        with atomic_path(vectors_path(path)) as partial:
-            partial.write_bytes(vectors.encode())
+        write_text(vectors_path(path), vectors)
     if form.int8:
         exact, model = model, to_int8(model, checkpoint, form)
         signals = [_at_30_hz(recording, form) for recording in check_on] or varied_signals(24, 1)

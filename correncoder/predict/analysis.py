@@ -99,7 +99,7 @@ class Settings:
         shared = {"pls": "corr_encoder", "robust": "earlier.robust"}
         if name := shared.get(module.__name__.rpartition(".")[2]):
             module = import_module(f"correncoder.methods.{name}")
-        irregular = 0.9 if stated.get("arguments", {}).get("pauses") else None  # as in 0.2.0
+        irregular = module.IRREGULAR_FROM if stated.get("arguments", {}).get("pauses") else None
         return {
             "reliable_from": getattr(module, "RELIABLE_FROM", None),
             "irregular_from": irregular,

@@ -7,8 +7,7 @@ from datetime import UTC
 
 from correncoder.errors import InputWarning
 from correncoder.io.channels.names import seconds_in_unit
-from correncoder.io.text.cells import DATE, to_number
-from correncoder.io.text.dates import day_number
+from correncoder.io.text.cells import DATE, day_number, to_number, zone_offset_s
 from correncoder.recording import Recording
 
 _DAY_S = 86_400
@@ -66,9 +65,7 @@ def place(
             )
         if zone is None or own is None:
             return seconds
-        digits = re.sub(r"\D", "", zone).ljust(4, "0")
-        given_s = (3600 * int(digits[:2]) + 60 * int(digits[2:])) * (-1 if zone[0] == "-" else 1)
-        return seconds - given_s + own.total_seconds()
+        return seconds - zone_offset_s(zone) + own.total_seconds()
 
     def elapsed(seconds: float, cell: str) -> float:
         """A time on the wall's clock, with its changes of summer time taken out."""

@@ -68,8 +68,8 @@ def _measure(analysis: Analysis, spans_s: Array, breaths: Breaths) -> Summary:
     first, stop = whole.start_s.searchsorted(ends_s)
     near = slice(max(0, first - 2), stop + 2)
     found = replace(whole, **{n: getattr(whole, n)[near] for n in ("start_s", *WINDOW_COLUMNS)})
-    inside = _inside(found.start_s, found.end_s, spans_s)
-    breaths = breaths[_inside(breaths.start_s, breaths.end_s, spans_s)]
+    inside = lie_inside(found.start_s, found.end_s, spans_s)
+    breaths = breaths[lie_inside(breaths.start_s, breaths.end_s, spans_s)]
     lost_s = sum(np.diff(found.gaps_s.clip(*span_s)).sum() for span_s in spans_s)
     duration_s = np.diff(spans_s).sum()
     # To the evidence, the time outside the period is as a gap: it counts for nothing.
@@ -107,7 +107,7 @@ def _measure(analysis: Analysis, spans_s: Array, breaths: Breaths) -> Summary:
     }
 
 
-def _inside(start_s: Array, end_s: Array, spans_s: Array) -> Array:
+def lie_inside(start_s: Array, end_s: Array, spans_s: Array) -> Array:
     """Whether each stretch lies wholly within one of the spans."""
     latest = np.searchsorted(spans_s[:, 0], start_s + 1e-6)
     is_inside: Array = end_s <= np.append(-np.inf, spans_s[:, 1])[latest] + 1e-6

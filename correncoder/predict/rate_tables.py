@@ -10,6 +10,7 @@ from correncoder.errors import FileError, InputWarning
 from correncoder.evaluation.rate_table import read_rate_table
 from correncoder.predict.folder import ResultsFolder
 from correncoder.predict.outputs import FILES
+from correncoder.predict.periods import lie_inside
 from correncoder.report.periods import conditions, person
 from correncoder.report.summary_text import Summary
 
@@ -43,11 +44,11 @@ def read_folder(out: Path) -> pd.DataFrame:
 def _windows(path: Path, entry: Summary) -> pd.DataFrame:
     table = read_rate_table(path, ["start_s", "end_s", "rate_bpm", "reference_bpm"], ["reliable"])
     period = np.full(len(table), "", dtype=object)
+    start_s, end_s = table[["start_s", "end_s"]].to_numpy().T
     for row in conditions(entry):
-        inside = np.zeros(len(table), dtype=bool)
-        for start_s, end_s in row["spans_s"]:
-            inside |= (table["start_s"] >= start_s - 1e-6) & (table["end_s"] <= end_s + 1e-6)
-        period[inside] += f" + {row['period']}"
+        period[lie_inside(start_s, end_s, np.reshape(row["spans_s"], (-1, 2)))] += (
+            f" + {row['period']}"
+        )
     source = (entry.get("source") or {}).get("path") or entry["file"]
     return table.assign(
         period=[labels.removeprefix(" + ") or "no period" for labels in period],

@@ -70,6 +70,13 @@ def date_kind(cell: str) -> Literal["date", "time of day"] | None:
     return "time of day" if match and match["second"] else None
 
 
+def zone_offset_s(zone: str) -> int:
+    """How far a zone such as `+02:00` or `Z` is ahead of UTC."""
+    digits = re.sub(r"\D", "", zone).ljust(4, "0")
+    offset_s = min(3600 * int(digits[:2]) + 60 * int(digits[2:]), 86_399)
+    return -offset_s if zone.startswith("-") else offset_s
+
+
 def day_number(text: str, day_first: bool) -> float:
     """Days since 1970, or NaN if `text` is no date in that order."""
     parts = re.findall(r"\d+|[a-z]+", text.lower())

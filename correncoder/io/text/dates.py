@@ -11,19 +11,13 @@ import pyarrow as pa
 from correncoder.io.file_contents import Channel
 from correncoder.io.long_columns import Gathered
 from correncoder.io.text.arrow import to_floats
-from correncoder.io.text.cells import DATE, DOTTED_TIME, day_number
+from correncoder.io.text.cells import DATE, DOTTED_TIME, day_number, zone_offset_s
 from correncoder.recording import Array
-
-
-def _offset_s(zone: str) -> int:
-    digits = re.sub(r"\D", "", zone).ljust(4, "0")
-    offset_s = min(3600 * int(digits[:2]) + 60 * int(digits[2:]), 86_399)
-    return -offset_s if zone.startswith("-") else offset_s
 
 
 def _stated_offset_s(cell: pa.Scalar) -> int | None:
     match = DATE.match(cell.as_py() or "")
-    return _offset_s(match["zone"]) if match and match["zone"] else None
+    return zone_offset_s(match["zone"]) if match and match["zone"] else None
 
 
 def _has_dotted_times(cells: pa.Array) -> bool:
@@ -95,7 +89,7 @@ class DateColumn:
             is_pm = np.array([half.lower() == "pm" for half in halves])[codes]
             seconds = seconds % 43_200 + 43_200 * is_pm
         zones, codes = distinct("zone")
-        seconds += 86_400 * number("days") - np.array([_offset_s(zone) for zone in zones])[codes]
+        seconds += 86_400 * number("days") - np.array(list(map(zone_offset_s, zones)))[codes]
         seconds[(length("second") == 0) & (length(day) == 0)] = np.nan
         days, codes = distinct(day)
         if len(codes) and np.all(codes == codes[0]):  # most blocks lie within one day

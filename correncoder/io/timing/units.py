@@ -87,9 +87,8 @@ def to_clock(channel: Channel, known_fs: float | None) -> Clock | None:
         return None  # each device has its own
     # Of units a thousand times apart, only one gives a rate from 8 to 8000 Hz.
     unit_s = next((unit for unit in UNIT_NAMES if step_s(unit) <= 0.125), 1e-9)
-    if (
-        0.125 < step_s(unit_s) / unit_s < 0.45
-    ):  # a slow trend in seconds is likelier than a PPG above 2 kHz
+    # A slow trend in seconds is likelier than a PPG above 2 kHz.
+    if 0.125 < step_s(unit_s) / unit_s < 0.45:
         unit_s = 1.0
     return Clock(channel, unit_s, guessed=True)
 

@@ -30,7 +30,7 @@ LONGEST_WINDOW_S = 40.0
 RELIABLE_FROM = 0.8
 
 # With an irregular pulse few windows are sure, so most that pass RELIABLE_FROM barely pass it.
-_IRREGULAR_FROM = 0.9
+IRREGULAR_FROM = 0.9
 _HOP_S = 4.0  # between the windows that the head rates; pieces of a signal start on this grid
 _SHORTEST_HOPPING_S = 20.0  # a shorter window changes too much from one hop to the next
 _JUMP_BPM = 2.5
@@ -123,5 +123,5 @@ def _with_pauses(output: Output, windows: Windows, breathing: Array) -> Output:
         reliable=output.reliable & ~paused,
         reason=np.where(paused, NO_BREATHING_REASON, "").astype(object),
         breaths=breaths[breathing[(inspiration_s * FRAME_FS).astype(np.int64)] > 0.3],
-        limits=Limits(irregular_from=_IRREGULAR_FROM),
+        limits=Limits(irregular_from=IRREGULAR_FROM),
     )
