@@ -9,7 +9,11 @@ from correncoder.evaluation.metrics import with_errors
 from correncoder.evaluation.scoring import Scores
 from correncoder.training.run_folder import RunFolder
 from studies.robust.common import SCORED, records_of, score_folds
-from studies.store import Figures, load_table, markdown, number, save_table
+from studies.store import (
+    figure_table,
+    figures_by,
+    save_table,
+)
 
 _COLUMNS = {
     "MAE": ("mae_bpm", ".2f"),
@@ -56,14 +60,8 @@ def _figures(found: Scores) -> dict[str, float]:
 
 
 def _table(results: Path) -> str:
-    rows = [
-        [
-            f"`{row['variant']}`",
-            *(number(Figures(row)[key], spec) for key, spec in _COLUMNS.values()),
-        ]
-        for row in load_table(results, "robust_ablation").to_dict("records")
-    ]
-    return markdown(["", *_COLUMNS], rows)
+    found = figures_by(results, "robust_ablation", "variant")
+    return figure_table("", {f"`{name}`": figures for name, figures in found.items()}, _COLUMNS)
 
 
 TABLES = {"robust-ablation": _table}

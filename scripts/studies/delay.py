@@ -19,7 +19,7 @@ from correncoder.methods.stream import Stream
 from correncoder.recording import Record
 from correncoder.results import Estimate
 from studies.robust.common import SCORED, folds, records_of
-from studies.store import load_table, markdown, number, save_table
+from studies.store import figure_table, load_table, save_table
 
 DELAYS_S = (0, 1, 3, 10)
 _STEP_S = 28
@@ -76,18 +76,14 @@ def measure(results: Path, runs: Path) -> None:
 
 def _table(results: Path) -> str:
     columns = {
-        "`delay_s`": ("delay_s", "g"),
         "MAE": ("mae_bpm", ".2f"),
         "whole file's": ("whole_mae_bpm", ".2f"),
         "reliable": ("reliable_coverage", ".0%"),
         "of those, within 2": ("reliable_within_2", ".1%"),
         "waveform r": ("r_best", ".2f"),
     }
-    rows = [
-        [number(row[key], spec) for key, spec in columns.values()]
-        for row in load_table(results, "delay").to_dict("records")
-    ]
-    return markdown(list(columns), rows)
+    rows = load_table(results, "delay").to_dict("records")
+    return figure_table("`delay_s`", {f"{row['delay_s']:g}": row for row in rows}, columns)
 
 
 TABLES = {"delay": _table}

@@ -25,7 +25,7 @@ from correncoder.recording import Array, Record
 from correncoder.simulation import simulate
 from studies.robust.common import SCORED, records_of, released
 from studies.speed.timing import best_seconds
-from studies.store import figures_by, load_table, markdown, number, save_table
+from studies.store import figure_table, figures_by, load_table, markdown, save_table
 
 DELAY_S, FS = 3, 100
 HOURS = 24
@@ -206,11 +206,9 @@ def _accuracy_table(results: Path) -> str:
         "`reliable` as in `Stream`": ("same_reliable", ".1%"),
     }
     found = figures_by(results, "live", "dataset")
-    rows = [
-        [label, *(number(found[name][key], spec) for key, spec in columns.values())]
-        for name, label in _LABELS.items()
-    ]
-    return markdown(["data set", *columns], rows)
+    return figure_table(
+        "data set", {label: found[name] for name, label in _LABELS.items()}, columns
+    )
 
 
 def _graph_table(results: Path) -> str:

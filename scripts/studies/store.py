@@ -6,8 +6,9 @@ all windows of a data set, and the median over records of each figure of the wav
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -124,6 +125,17 @@ def metric_cells(figures: Figures | pd.Series) -> list[str]:
         number(figures["reliable_mae_bpm"]),
         number(figures["reliable_within_2"], ".1%"),
     ]
+
+
+def figure_table(
+    corner: str, rows: Mapping[str, Mapping[Any, Any]], columns: Mapping[str, tuple[str, str]]
+) -> str:
+    """A row for each label's figures. `columns` has the key and the format under each heading."""
+    cells = [
+        [label, *(number(figures[key], spec) for key, spec in columns.values())]
+        for label, figures in rows.items()
+    ]
+    return markdown([corner, *columns], cells)
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

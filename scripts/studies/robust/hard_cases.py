@@ -11,7 +11,7 @@ from correncoder.evaluation.scoring import Scores, score
 from correncoder.recording import Record
 from correncoder.results import Estimate
 from studies.robust.common import WRISTS, records_of, released
-from studies.store import figures_by, load_table, markdown, number, save_table
+from studies.store import figure_table, figures_by, markdown, number, save_table
 
 _PAUSE_ROWS = ("folds by patient", "0.2.0, trained on this patient")
 _SEATED = ("sitting", "working", "lunch", "driving")
@@ -77,11 +77,7 @@ def _table(results: Path) -> str:
         "breaths off": ("off_marks", ".0%"),
         "reliable in pauses": ("pause_reliable", ".0%"),
     }
-    rows = [
-        [row["case"], *(number(row[key], spec) for key, spec in columns.values())]
-        for row in load_table(results, "robust_hard").to_dict("records")
-    ]
-    return markdown(["", *columns], rows)
+    return figure_table("", figures_by(results, "robust_hard", "case"), columns)
 
 
 def _pauses(results: Path) -> str:

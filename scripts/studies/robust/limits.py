@@ -15,7 +15,7 @@ from correncoder.evaluation.scoring import Scores, score_method
 from correncoder.recording import Array, Record
 from correncoder.simulation import simulate
 from studies.robust.common import folds
-from studies.store import figures_by, markdown, number, save_table
+from studies.store import figure_table, figures_by, save_table
 
 _SLOW_BPM = (28, 36)
 _FASTEST_SLOWED_BPM = 80  # a faster pulse, slowed so far, would take the breathing out of range
@@ -105,11 +105,7 @@ def _table(results: Path) -> str:
         "wrong and reliable": ("wrong_and_reliable", ".1%"),
     }
     found = figures_by(results, "robust_limits", "case")
-    rows = [
-        [case, *(number(found[case][key], spec) for key, spec in columns.values())]
-        for case in (*_CASES, *_FIRST_CHANNELS)
-    ]
-    return markdown(["", *columns], rows)
+    return figure_table("", {case: found[case] for case in (*_CASES, *_FIRST_CHANNELS)}, columns)
 
 
 TABLES = {"robust-limits": _table}
