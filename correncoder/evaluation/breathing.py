@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 PAUSE_WINDOW_S = 10.0
 PAUSE_SETTLES_S = 2.0
+PAUSE_SHOWS_S = 8.0
 
 _WAVEFORM_FIGURES = ("r", "r_best", "lag_s", "sign")
 _COMPARED_FS = 10.0
@@ -119,6 +120,25 @@ def inside_pauses(record: Record, windows: Windows) -> Array:
     start_s, end_s = record.labels.get("pauses_s", np.empty((0, 2))).T
     after = windows.start_s[:, None] >= start_s + PAUSE_SETTLES_S - 1e-6
     return (after & (windows.end_s[:, None] <= end_s + 1e-6)).any(axis=1)
+
+
+def pause_counts(record: Record, listed_s: Array) -> dict[str, float]:
+    """The record's labelled `pauses`, and how many of them a method's list has `pauses_found`.
+
+    A pause is found if a listed one overlaps it past its first 8 s. `false_pauses` are listed ones
+    with two or more of the reference's breaths inside, in the `hours` that have a reference.
+    """
+    start_s, end_s = record.labels.get("pauses_s", np.empty((0, 2))).T[..., None]
+    shared_s = np.minimum(end_s, listed_s[:, 1]) - np.maximum(
+        start_s + PAUSE_SHOWS_S, listed_s[:, 0]
+    )
+    inside = [np.diff(np.searchsorted(marks_s, listed_s)) for marks_s in record.breath_marks_s]
+    return {
+        "pauses": len(start_s),
+        "pauses_found": int((shared_s > 0).any(axis=1).sum()),
+        "false_pauses": int((np.mean(inside, axis=0) >= 2).sum()) if inside else 0,
+        "hours": record.duration_s / 3600 if inside else 0.0,
+    }
 
 
 def summarise_breathing(waveforms: "pd.DataFrame") -> "pd.DataFrame":

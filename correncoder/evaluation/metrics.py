@@ -71,6 +71,8 @@ def summarise(table: pd.DataFrame) -> dict[str, float]:
         "reliable_coverage": len(reliable) / len(scored),
         "reliable_mae_bpm": reliable["error_bpm"].mean(),
         "reliable_within_2": reliable["within_2"].mean(),
+        "right_and_reliable": reliable["within_2"].sum() / len(scored),
+        "wrong_and_reliable": (~reliable["within_2"]).sum() / len(scored),
         "records": len(record_mae_bpm),
         "patients": patients,
         "windows": len(scored),
