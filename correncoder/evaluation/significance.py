@@ -5,45 +5,30 @@ from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from correncoder.recording import Array
 
-_DRAWS = 10_000
-_LARGEST_DRAWN = 200  # beyond this size, the scaled distance's distribution hardly changes
-
 
 def normality(sample: Array) -> tuple[float, float, float]:
-    """Skewness and excess kurtosis over their standard errors, and the Kolmogorov-Smirnov p.
-
-    The mean and SD come from the sample, so p is Lilliefors': the share of seeded normal samples
-    that lie further from their own fit.
-    """
+    """Skewness and excess kurtosis over their standard errors, and the p of Lilliefors' test."""
     n = len(sample)
     if n < 4 or np.ptp(sample) <= 1e-9 * np.abs(sample).max():
         return np.nan, np.nan, np.nan
     skewness_se = np.sqrt(6 * n * (n - 1) / ((n - 2) * (n + 1) * (n + 3)))
     kurtosis_se = 2 * skewness_se * np.sqrt((n * n - 1) / ((n - 3) * (n + 5)))
-    further = np.sum(_null_distances(min(n, _LARGEST_DRAWN)) >= _distance(sample))
     return (
         float(stats.skew(sample, bias=False) / skewness_se),
         float(stats.kurtosis(sample, bias=False) / kurtosis_se),
-        float((further + 1) / (_DRAWS + 1)),
+        _lilliefors_p(tuple(sample)),
     )
 
 
-def _distance(samples: Array) -> Array:
-    """The KS distance of each row from its normal fit, with Stephens' scaling for the size."""
-    n = samples.shape[-1]
-    centred = np.sort(samples) - samples.mean(axis=-1, keepdims=True)
-    fitted = special.ndtr(centred / samples.std(axis=-1, ddof=1, keepdims=True))
-    distance = np.abs(fitted - (np.arange(n) + 0.5) / n).max(axis=-1) + 0.5 / n
-    return distance * (np.sqrt(n) - 0.01 + 0.85 / np.sqrt(n))
-
-
-@lru_cache(maxsize=_LARGEST_DRAWN)
-def _null_distances(n: int) -> Array:
-    return _distance(np.random.default_rng(0).standard_normal((_DRAWS, n)))
+@lru_cache  # a sample is tested once for each comparison that it is in
+def _lilliefors_p(sample: tuple[float, ...]) -> float:
+    draws = min(max(10**6 // len(sample), 99), 9999)  # SciPy holds them all in memory
+    test = stats.goodness_of_fit(stats.norm, sample, statistic="ks", n_mc_samples=draws, rng=0)
+    return float(test.pvalue)
 
 
 def levene_p(samples: Sequence[Array]) -> float:
