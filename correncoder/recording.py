@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+FS_RANGE_HZ = (10.0, 100_000.0)
+"""The sampling rates that are taken, in files, arrays and streams alike."""
+
 WaveformKind = Literal["capnogram", "volume", "flow", "modulation"]
 """`capnogram` is high while breathing out, `volume` rises while breathing in, and `flow` is high
 while breathing in. `modulation` is a pulse feature that follows breathing, with a sign and a lag

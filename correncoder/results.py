@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,6 +29,8 @@ WINDOW_COLUMNS = (
 )
 """What an `Estimate` holds for each window, beside its times."""
 
+_SPANS = ("gaps_s", "pauses_s")
+
 
 @dataclass(frozen=True, eq=False)
 class Breaths:
@@ -48,15 +51,19 @@ class Breaths:
         return self.start_s + self.inspiration_s + self.expiration_s
 
     @property
+    def length_s(self) -> Array:
+        return self.inspiration_s + self.expiration_s
+
+    @property
     def duty_cycle(self) -> Array:
         """The share of each breath spent breathing in, from 0 to 1."""
-        return self.inspiration_s / (self.inspiration_s + self.expiration_s)
+        return self.inspiration_s / self.length_s
 
     def to_frame(self) -> pd.DataFrame:
         """One row a breath."""
         import pandas as pd
 
-        names = ("start_s", "inspiration_s", "expiration_s", "duty_cycle")
+        names = ("start_s", "inspiration_s", "expiration_s", "duty_cycle", "length_s")
         return pd.DataFrame({name: getattr(self, name) for name in names})
 
 
@@ -66,7 +73,7 @@ class Estimate:
 
     Attributes:
         start_s: Start of each window, shape (windows,).
-        rate_bpm: Breaths a minute; NaN where the window holds no usable pulse.
+        rate_bpm: Breaths a minute; NaN where the window holds no usable pulse, or no breathing.
         confidence: From 0 to 1. For `robust`, the probability of an error within 2 breaths/min.
         reliable: Whether to trust the rate.
         reason: Why a window is not reliable, in words; empty where it is.
@@ -76,6 +83,10 @@ class Estimate:
         irregular_pulse: Whether clear beats come at uneven times, as in atrial fibrillation or
             with many early beats. It is no diagnosis.
         channel: For each window, the index of the PPG channel that its rate comes from.
+        volume: The breathing as a belt shows it, on the waveform's grid; None but for `robust`.
+        pauses_s: Start and end of each stretch of about 15 s or more in which a good pulse shows
+            no breathing, shape (pauses, 2). Many are missed, so an empty list proves nothing.
+        start_time, clock_changes: As in `Recording`.
     """
 
     start_s: Array
@@ -94,6 +105,10 @@ class Estimate:
     pulse_bpm: Array = field(default_factory=lambda: np.empty(0))
     irregular_pulse: Array = field(default_factory=lambda: np.empty(0, dtype=bool))
     channel: Array = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    volume: Array | None = None
+    pauses_s: Array = field(default_factory=lambda: np.empty((0, 2)))
+    start_time: datetime | None = None
+    clock_changes: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
         for name, unknown in (("pulse_bpm", np.nan), ("irregular_pulse", False), ("channel", 0)):
@@ -119,14 +134,15 @@ class Estimate:
     def reliable_at(self, time_s: Array) -> Array:
         """Whether to trust the waveform at each time.
 
-        A time is reliable if it lies in no gap, and inside a nearest window that is reliable.
+        A time is reliable if it lies in no gap or pause, and in a nearest window that is reliable.
         """
         if not len(self):
             return np.zeros(np.shape(time_s), dtype=bool)
         nearest = self.nearest_window(time_s)
         is_inside = (self.start_s[nearest] <= time_s) & (time_s <= self.end_s[nearest])
-        in_gap = np.searchsorted(self.gaps_s.ravel(), time_s, side="right") % 2 == 1
-        return self.reliable[nearest] & is_inside & ~in_gap
+        edges_s = np.sort(np.append(self.gaps_s, self.pauses_s))  # the two never overlap
+        is_clear = np.searchsorted(edges_s, time_s, side="right") % 2 == 0
+        return self.reliable[nearest] & is_inside & is_clear
 
     @property
     def reliable_breaths(self) -> Array:
@@ -146,14 +162,12 @@ class Estimate:
         def join(items: Sequence[object], *names: str) -> dict[str, Any]:
             return {name: np.concatenate([getattr(i, name) for i in items]) for name in names}
 
-        edges_s = np.concatenate([part.gaps_s for part in parts]).ravel()
-        touching = 2 * np.flatnonzero(edges_s[2::2] - edges_s[1:-1:2] < 1e-6) + 1
         breaths = [part.breaths for part in parts]
         return replace(
             parts[0],
-            **join(parts, "start_s", *WINDOW_COLUMNS, "waveform"),
+            **join(parts, "start_s", *WINDOW_COLUMNS, *parts[0]._traces),
+            **{name: _merged(spans_s) for name, spans_s in join(parts, *_SPANS).items()},
             breaths=Breaths(**join(breaths, "start_s", "inspiration_s", "expiration_s")),
-            gaps_s=np.delete(edges_s, [*touching, *(touching + 1)]).reshape(-1, 2),
         )
 
     def split(self, count: int) -> tuple[Estimate, Estimate]:
@@ -163,24 +177,29 @@ class Estimate:
         samples = min(max(samples, 0), len(self.waveform))
         has_ended = self.breaths.end_s <= at_s
 
-        def part(windows: slice, gaps_s: Array, **others: Any) -> Estimate:
-            columns = {name: getattr(self, name)[windows] for name in ("start_s", *WINDOW_COLUMNS)}
-            return replace(self, **columns, **others, gaps_s=gaps_s[gaps_s[:, 1] > gaps_s[:, 0]])
+        def part(
+            windows: slice, trace: slice, span_s: tuple[float, float], **others: Any
+        ) -> Estimate:
+            others |= {name: getattr(self, name)[windows] for name in ("start_s", *WINDOW_COLUMNS)}
+            others |= {name: getattr(self, name)[trace] for name in self._traces}
+            for name in _SPANS:
+                spans_s = getattr(self, name).clip(*span_s)
+                others[name] = spans_s[spans_s[:, 1] > spans_s[:, 0]]
+            return replace(self, **others)
 
-        first = part(
-            slice(count),
-            np.minimum(self.gaps_s, at_s),
-            waveform=self.waveform[:samples],
-            breaths=self.breaths[has_ended],
-        )
+        first = part(slice(count), slice(samples), (0, at_s), breaths=self.breaths[has_ended])
         rest = part(
             slice(count, None),
-            np.maximum(self.gaps_s, at_s),
-            waveform=self.waveform[samples:],
+            slice(samples, None),
+            (at_s, np.inf),
             breaths=self.breaths[~has_ended],
             waveform_start_s=self.waveform_start_s + samples / self.waveform_fs,
         )
         return first, rest
+
+    @property
+    def _traces(self) -> tuple[str, ...]:
+        return ("waveform",) if self.volume is None else ("waveform", "volume")
 
     def to_frame(self) -> pd.DataFrame:
         """One row a window."""
@@ -207,3 +226,9 @@ class Estimate:
             for axes in (top, bottom):
                 axes.axvspan(start_s, end_s, color="0.9")
         return figure
+
+
+def _merged(spans_s: Array) -> Array:
+    """Join the spans that touch."""
+    touching = 2 * np.flatnonzero(spans_s[1:, 0] - spans_s[:-1, 1] < 1e-6) + 1
+    return np.delete(spans_s.ravel(), [*touching, *(touching + 1)]).reshape(-1, 2)

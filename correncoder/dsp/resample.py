@@ -14,7 +14,7 @@ REACH = 10
 _CUTOFF = 0.88  # of the lower Nyquist frequency
 _KAISER_BETA = 6.0
 _PHASES = 512
-_BLOCK = 4096
+_MOST_TAPS = 2**21  # in one array, which bounds the memory for a very fast sensor
 
 
 def resample(signal: Array, fs: float, target_fs: float, start_s: float = 0.0) -> Array:
@@ -31,14 +31,14 @@ def resample(signal: Array, fs: float, target_fs: float, start_s: float = 0.0) -
     if start_s == 0 and (ratio := _simple_ratio(step)):
         return _resample_periodic(signal, ratio, count)
     table = _phase_table(step)
-    half = table.shape[1] // 2
+    phases, half, block = len(table), table.shape[1] // 2, min(4096, _MOST_TAPS // table.shape[1])
     spans = sliding_window_view(np.pad(signal, half + 1, mode="edge"), 2 * half)
     output = np.empty(count)
-    for first in range(0, count, _BLOCK):
-        position = np.arange(first, min(first + _BLOCK, count)) * step - start_s * fs
-        before, phase = np.divmod(np.rint(position * _PHASES).astype(np.int64), _PHASES)
+    for first in range(0, count, block):
+        position = np.arange(first, min(first + block, count)) * step - start_s * fs
+        before, phase = np.divmod(np.rint(position * phases).astype(np.int64), phases)
         nearby = spans[np.clip(before + 2, 0, len(spans) - 1)]
-        output[first : first + _BLOCK] = np.einsum("ij,ij->i", nearby, table[phase])
+        output[first : first + block] = np.einsum("ij,ij->i", nearby, table[phase])
     return output
 
 
@@ -63,7 +63,8 @@ def _half_width(step: float) -> int:
 @lru_cache(maxsize=8)
 def _phase_table(step: float) -> Array:
     half = _half_width(step)
-    return taps(np.arange(1 - half, half + 1) - np.arange(_PHASES)[:, None] / _PHASES, step)
+    phases = min(_PHASES, _MOST_TAPS // (2 * half))
+    return taps(np.arange(1 - half, half + 1) - np.arange(phases)[:, None] / phases, step)
 
 
 @lru_cache(maxsize=8)

@@ -44,6 +44,24 @@ class Windows:
         total = np.concatenate([[0.0], np.cumsum(signal, dtype=np.float64)])
         return (total[first + length] - total[first]) / length
 
+    def share_in(self, spans_s: Array) -> Array:
+        """How much of each window lies in spans of shape (spans, 2), from 0 to 1."""
+        if not len(spans_s):
+            return np.zeros(len(self))
+        so_far_s = np.append(0, np.diff(spans_s).cumsum()).repeat(2)[1:-1]
+        before_s, after_s = np.interp([self.start_s, self.end_s], spans_s.ravel(), so_far_s)
+        return ((after_s - before_s) / self.length_s).round(9)  # so that a half is exact
+
+
+def inside(time_s: Array, spans_s: Array) -> Array:
+    """Whether each time lies in one of the rising spans, shape (spans, 2)."""
+    return np.searchsorted(spans_s.ravel(), time_s, side="right") % 2 == 1
+
+
+def overlaps(start_s: Array, end_s: Array, spans_s: Array) -> Array:
+    """Whether each stretch from `start_s` to `end_s` meets one of the rising spans."""
+    return spans_s[:, 0].searchsorted(end_s) != spans_s[:, 1].searchsorted(start_s)
+
 
 def runs(mask: Array) -> Array:
     """First index and one past the last of each stretch of True, shape (stretches, 2)."""

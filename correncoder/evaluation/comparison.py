@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -43,8 +42,7 @@ class Model:
     @classmethod
     def exported(cls, path: Path) -> "Model":
         about = open_weights(path).metadata
-        module = import_module(f"correncoder.methods.{METHODS[about['method']].module}")
-        return cls.described(about, module.load(path))
+        return cls.described(about, METHODS[about["method"]].load(path))
 
     @classmethod
     def described(cls, about: Mapping[str, Any], weights: Any) -> "Model":

@@ -6,11 +6,9 @@ is unusable; `changing`, where it is far from that of 30 s before; and `activity
 labels it. Windows with no reference stay in the table, and the metrics leave them out.
 """
 
-import inspect
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, is_dataclass, replace
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -206,8 +204,7 @@ def score(
 
 def like_waveform(method: str, record: Record) -> dict[str, Any]:
     """The option that asks for the reference's kind of waveform, if the method draws several."""
-    run = import_module(f"correncoder.methods.{get_method(method).module}").run
-    has_kinds = "waveform" in inspect.signature(run).parameters
+    has_kinds = "waveform" in get_method(method).options
     return {"waveform": like_kind(record.breathing_kind)} if has_kinds else {}
 
 

@@ -11,8 +11,6 @@ from correncoder.dsp.windows import Windows
 from correncoder.methods.base import Output, Signal
 from correncoder.methods.classical import answer, duration, peak_share, pulse_wave
 
-RELIABLE_FROM = 0.4
-
 
 def run(signal: Signal, windows: Windows) -> Output:
     """The confidence is the share of the median spectrum's power near its peak."""
@@ -20,4 +18,4 @@ def run(signal: Signal, windows: Windows) -> Output:
     spectra = median_ar(windows.frames(series, beats.SERIES_FS), beats.SERIES_FS)
     rate_bpm = spectra.peak()
     confidence = peak_share(spectra, rate_bpm, windows)
-    return answer(rate_bpm, confidence, series, confidence >= RELIABLE_FROM)
+    return answer(rate_bpm, confidence, series)

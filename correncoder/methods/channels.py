@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from correncoder.dsp.breaths import LEVEL_S, moving_average
-from correncoder.methods.base import Output
+from correncoder.dsp.windows import inside, runs
+from correncoder.methods.base import Output, Signal
 from correncoder.recording import Array
 from correncoder.results import Breaths
 
@@ -23,28 +24,31 @@ def best_windows(verdicts: Sequence[dict[str, Array]]) -> dict[str, Any]:
     return {name: values[chosen] for name, values in columns.items()} | {"channel": channel}
 
 
-def blend(outputs: Sequence[Output], gaps: Sequence[Array], fs: float) -> Output:
+def shared_gaps(signals: Sequence[Signal]) -> Array:
+    """The stretches in which every channel has a gap."""
+    edges_s = np.unique(np.concatenate([signal.gaps_s for signal in signals]))
+    in_all = np.all([inside(edges_s, signal.gaps_s) for signal in signals], axis=0)
+    return edges_s[runs(in_all)]
+
+
+def blend(signals: Sequence[Signal], outputs: Sequence[Output]) -> Output:
     """The waveform and the breaths of the channels that draw the breathing most clearly.
 
     A network draws a flatter waveform where it is less sure, so each channel counts by its
     waveform's power nearby. That changes slowly, and leaves no step where another takes over.
-
-    Args:
-        gaps: For each channel, the mask of its samples at `fs` Hz that lie in a gap.
     """
     first = outputs[0]
     if len(outputs) == 1:
         return first
     waveforms = np.array([output.waveform for output in outputs])
-    at = np.arange(waveforms.shape[1]) * fs / first.waveform_fs
-    present = ~np.array([gap.take(at.astype(np.int64), mode="clip") for gap in gaps])
+    time_s = np.arange(waveforms.shape[1]) / first.waveform_fs + 1e-6
+    present = ~np.array([inside(time_s, signal.gaps_s) for signal in signals])
     span = round(LEVEL_S * first.waveform_fs)
     swings = [(row - moving_average(row, span)) ** 2 for row in waveforms] * present
     weights = (np.array([moving_average(row, span) for row in swings]) + 1e-6) ** _SHARPNESS
     weights = weights * present + 1e-200
-    waveform = (weights * waveforms).sum(axis=0) / weights.sum(axis=0)
-    if first.breaths is None:
-        return replace(first, waveform=waveform)
+    waveform = np.average(waveforms, 0, weights)
+    volume = np.average(np.array([output.volume for output in outputs]), 0, weights)
 
     rows, leader = [], weights.argmax(axis=0)
     for channel, output in enumerate(outputs):
@@ -56,4 +60,4 @@ def blend(outputs: Sequence[Output], gaps: Sequence[Array], fs: float) -> Output
     breaths = Breaths(*table[:, table[0].argsort()])
     # Where the lead changes, two channels may both give a breath.
     is_new = breaths.start_s + breaths.end_s > 2 * np.append(-np.inf, breaths.end_s)[:-1]
-    return replace(first, waveform=waveform, breaths=breaths[is_new])
+    return replace(first, waveform=waveform, volume=volume, breaths=breaths[is_new])

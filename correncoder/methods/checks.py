@@ -1,17 +1,21 @@
 """Checks on what `estimate` and `Stream` are given."""
 
 import warnings
+from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from correncoder.errors import ConfigError, InputWarning, SamplingRateError, SignalError
-from correncoder.recording import Array
+from correncoder.methods import get_method
+from correncoder.recording import FS_RANGE_HZ, Array
 
-FS_RANGE_HZ = (10.0, 20_000.0)
+Word = TypeVar("Word", bound=str)
+
 MAX_SAMPLES = 2**31
 MAX_CHANNELS = 16
+_KINDS = {bool: "true or false", float: "a number", str: "a word"}
 
 
 def check_number(name: str, value: Any, low: float, high: float, unit: str) -> float:
@@ -19,6 +23,26 @@ def check_number(name: str, value: Any, low: float, high: float, unit: str) -> f
     if not isinstance(value, Real) or not low <= float(value) <= high:
         raise ConfigError(f"{name} must be from {low:g} to {high:g} {unit}, got {value!r}.")
     return float(value)
+
+
+def check_choice(name: str, value: Word, choices: Sequence[Word]) -> Word:
+    """Return `value` if it is one of `choices`."""
+    if value not in choices:
+        raise ConfigError(f"{name} must be one of {', '.join(choices)}, got {value!r}.")
+    return value
+
+
+def check_options(method: str, options: dict[str, Any]) -> None:
+    """Refuse what the method does not declare. None stands for a default, except in a switch."""
+    declared = {**get_method(method).options, "context": bool}
+    for name, value in options.items():
+        if name not in declared:
+            known = ", ".join(declared)
+            raise ConfigError(f"The method {method} has no option {name!r}; it has: {known}.")
+        is_switch = isinstance(value, bool | np.bool_)
+        kind = bool if is_switch else float if isinstance(value, Real) else type(value)
+        if not issubclass(kind, declared[name]) and (value is not None or declared[name] is bool):
+            raise ConfigError(f"The option {name} takes {_KINDS[declared[name]]}, got {value!r}.")
 
 
 def check_fs(fs: Any) -> float:

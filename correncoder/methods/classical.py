@@ -8,18 +8,11 @@ from correncoder.dsp.filters import local_mean
 from correncoder.dsp.readout import RATE_RANGE_BPM
 from correncoder.dsp.spectra import Spectra, periodogram
 from correncoder.dsp.windows import Windows
-from correncoder.errors import ConfigError
 from correncoder.methods.base import Output, Signal
 from correncoder.recording import Array
 
 _SWING_S = 16.0
 _HOP_S = 2.0
-
-
-def check_switch(name: str, value: object) -> None:
-    """Refuse an option that should be True or False; the string "False" would count as true."""
-    if not isinstance(value, bool | np.bool_):
-        raise ConfigError(f"{name} must be True or False, got {value!r}.")
 
 
 def duration(signal: Signal) -> float:
@@ -67,12 +60,8 @@ def blend(series: Array) -> Array:
 
 
 def answer(
-    rate_bpm: Array,
-    confidence: Array,
-    series: Array,
-    reliable: Array,
-    reason: Array | None = None,
+    rate_bpm: Array, confidence: Array, series: Array, objection: Array | str = ""
 ) -> Output:
     """A method's output, with the blend of its beat series as the breathing signal."""
     waveform = blend(np.atleast_2d(series))
-    return Output(rate_bpm, confidence, reliable, waveform, beats.SERIES_FS, "modulation", reason)
+    return Output(rate_bpm, confidence, waveform, beats.SERIES_FS, "modulation", objection)

@@ -7,7 +7,7 @@ their overlaps are averaged, and the rate is the waveform's spectral peak.
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -32,6 +32,10 @@ class SegmentModel:
     predict: Callable[[Array], Array]
     waveform_kind: WaveformKind
 
+    look_back_s = look_ahead_s = 10  # a segment
+    slack_s = 0.0
+    limits: ClassVar = {"reliable_from": RELIABLE_FROM}
+
     @classmethod
     def in_batches(cls, network: Callable[[Array], Sequence[Array]], kind: WaveformKind) -> Self:
         """From a network that gives a list of outputs, fed a few segments at a time."""
@@ -43,33 +47,28 @@ class SegmentModel:
 
         return cls(predict, kind)
 
+    def run(
+        self, signal: Signal, windows: Windows, readout: str = "refined", context: bool = True
+    ) -> Output:
+        """Without `context`, a window fuses only the segments inside it, as in the paper."""
+        ppg = to_float32(signal.at(NETWORK_FS))
+        # One more segment, flush with the end, covers the last fraction of a second.
+        predicted = self.predict(np.vstack([cut_segments(ppg), ppg[-SEGMENT:]]))
+        segments, last = predicted[:-1], predicted[-1]
+        waveform = overlap_average(segments)
+        waveform = np.concatenate([waveform, last[SEGMENT - (len(ppg) - len(waveform)) :]])
+        frames = (
+            windows.frames(waveform, NETWORK_FS) if context else _fuse_inside(segments, windows)
+        )
+        rate_bpm, share = fft_rate(frames, NETWORK_FS, readout)
+        return Output(rate_bpm, share, waveform, NETWORK_FS, self.waveform_kind)
+
 
 def load(path: str | os.PathLike[str]) -> SegmentModel:
     """Open an exported corr-encoder, or a user's own network that takes its place."""
     weights = open_weights(path, "correncoder")
     return SegmentModel.in_batches(
         lambda ppg: weights.session.run(None, {"ppg": ppg}), weights.metadata["waveform_kind"]
-    )
-
-
-def run(
-    signal: Signal,
-    windows: Windows,
-    model: SegmentModel,
-    readout: str = "refined",
-    context: bool = True,
-) -> Output:
-    """Without `context`, a window fuses only the segments inside it, as in the paper."""
-    ppg = to_float32(signal.at(NETWORK_FS))
-    # One more segment, flush with the end, covers the last fraction of a second.
-    predicted = model.predict(np.vstack([cut_segments(ppg), ppg[-SEGMENT:]]))
-    segments, last = predicted[:-1], predicted[-1]
-    waveform = overlap_average(segments)
-    waveform = np.concatenate([waveform, last[SEGMENT - (len(ppg) - len(waveform)) :]])
-    frames = windows.frames(waveform, NETWORK_FS) if context else _fuse_inside(segments, windows)
-    rate_bpm, share = fft_rate(frames, NETWORK_FS, readout)
-    return Output(
-        rate_bpm, share, share >= RELIABLE_FROM, waveform, NETWORK_FS, model.waveform_kind
     )
 
 

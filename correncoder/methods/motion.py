@@ -20,12 +20,11 @@ from correncoder.dsp.spectra import Spectra, median_ar
 from correncoder.dsp.windows import Windows
 from correncoder.errors import SignalError
 from correncoder.methods.base import Output, Signal
-from correncoder.methods.classical import answer, check_switch, duration, peak_share, pulse_wave
+from correncoder.methods.classical import answer, duration, peak_share, pulse_wave
 from correncoder.recording import Array
 
 STEP, ORDER = 0.1, 9
 FILTER_FS = 25.0
-RELIABLE_FROM = 0.4
 HOP_S = 4.0
 STRIDE_REASON = "the rate follows the motion"
 
@@ -45,7 +44,6 @@ def run(signal: Signal, windows: Windows, dealias: bool = False) -> Output:
         dealias: Take out of the pulse heights whatever the acceleration at the same instants
             explains. This step is not in the paper.
     """
-    check_switch("dealias", dealias)
     if signal.accel is None:
         raise SignalError(
             "The method motion needs an accelerometer worn with the PPG sensor: use a file that "
@@ -83,8 +81,7 @@ def run(signal: Signal, windows: Windows, dealias: bool = False) -> Output:
     # Read once a beat, a stride looks like a slow wave, in the heights and the acceleration alike.
     shaking = median_ar(windows.frames(motion, beats.SERIES_FS), beats.SERIES_FS)
     is_stride = peak_share(shaking, rate_bpm, windows) >= _STRIDE_FROM
-    reliable = (confidence >= RELIABLE_FROM) & ~is_stride
-    return answer(rate_bpm, confidence, heights, reliable, np.where(is_stride, STRIDE_REASON, ""))
+    return answer(rate_bpm, confidence, heights, np.where(is_stride, STRIDE_REASON, ""))
 
 
 def reconstruct(channels: Array, accel: Array | None, filter_fs: float = FILTER_FS) -> Array:

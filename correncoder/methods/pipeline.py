@@ -1,5 +1,6 @@
 """A whole signal to an estimate."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,8 @@ def estimate(
     result = analyser.advance(channels, 0, total, True, axes)
     if np.all(np.isnan(result.rate_bpm)) and np.any(result.reason == NO_PULSE_REASON):
         explain_missing_pulse(channels[:, 0], analyser.fs)
+    if isinstance(ppg, Recording):
+        return replace(result, start_time=ppg.start_time, clock_changes=ppg.clock_changes)
     return result
 
 

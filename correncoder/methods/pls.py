@@ -8,11 +8,9 @@ import os
 
 from correncoder.dsp.segments import SEGMENT, scale_segments
 from correncoder.errors import ModelError
-from correncoder.methods.corr_encoder import SegmentModel, run
+from correncoder.methods.corr_encoder import SegmentModel
 from correncoder.methods.weights import open_weights
 from correncoder.recording import Array, WaveformKind
-
-__all__ = ["linear_model", "load", "run"]
 
 
 def linear_model(coefficients: Array, intercept: Array, kind: WaveformKind) -> SegmentModel:

@@ -12,14 +12,12 @@ from correncoder.dsp.filters import lowpass
 from correncoder.dsp.pulses import PULSE_FS, find_pulses
 from correncoder.dsp.spectra import Spectra, periodogram
 from correncoder.dsp.windows import Windows
-from correncoder.errors import ConfigError
 from correncoder.methods.base import Output, Signal
-from correncoder.methods.checks import check_number
+from correncoder.methods.checks import check_choice, check_number
 from correncoder.methods.classical import answer, duration, peak_share, pulse_wave
 
 FEATURES = ("A1", "B1", "C1", "T12")
 BAND_BPM = (4.5, 60.0)
-RELIABLE_FROM = 0.7
 SLOW_PULSE_REASON = "pulse under twice the breathing rate"
 
 _PEAKNESS_REACH_BPM = 3.0
@@ -50,10 +48,7 @@ def run(
             to flag the windows whose pulse is too slow to carry that rate.
         cutoff_hz: The low-pass before the fit. A noisy sensor may gain from a lower one.
     """
-    if feature not in (*FEATURES, "combined"):
-        raise ConfigError(
-            f"feature must be one of {', '.join(FEATURES)}, combined, got {feature!r}."
-        )
+    check_choice("feature", feature, (*FEATURES, "combined"))
     if expected_bpm is not None:
         check_number("expected_bpm", expected_bpm, 1, 120, "breaths/min")
     check_number("cutoff_hz", cutoff_hz, 2, 35, "Hz")
@@ -74,5 +69,4 @@ def run(
     confidence = peak_share(spectra, rate_bpm, windows, BAND_BPM)
     needed_bpm = 2 * np.fmax(rate_bpm + _NYQUIST_MARGIN_BPM, expected_bpm or 0)
     is_slow = beats.pulse_rate(pulses.foot_s, windows) < needed_bpm
-    reliable = (confidence >= RELIABLE_FROM) & ~is_slow
-    return answer(rate_bpm, confidence, series, reliable, np.where(is_slow, SLOW_PULSE_REASON, ""))
+    return answer(rate_bpm, confidence, series, np.where(is_slow, SLOW_PULSE_REASON, ""))

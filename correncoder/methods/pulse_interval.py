@@ -15,8 +15,6 @@ from correncoder.methods.base import Output, Signal
 from correncoder.methods.classical import answer, duration, peak_share, pulse_wave
 from correncoder.recording import Array
 
-RELIABLE_FROM = 0.5
-
 
 def steepest_points(ppg: Array) -> Array:
     """When each pulse rises fastest, once the line through the feet is taken out."""
@@ -36,4 +34,4 @@ def run(signal: Signal, windows: Windows) -> Output:
     spectra = periodogram(windows.frames(series, beats.SERIES_FS), beats.SERIES_FS)
     rate_bpm = spectra.peak()
     confidence = peak_share(spectra, rate_bpm, windows)
-    return answer(rate_bpm, confidence, series, confidence >= RELIABLE_FROM)
+    return answer(rate_bpm, confidence, series)

@@ -45,14 +45,14 @@ class Evidence:
     """One value a window, in NumPy arrays or, for an exported graph, in tensors.
 
     Attributes:
-        objects: Whether the method itself objects to the window.
+        is_rejected: Whether the method itself objects to the window.
         gap_share: How much of it lies in gaps, from 0 to 1.
         spikes: How many electrical spikes it holds.
     """
 
     rate_bpm: Any
     confidence: Any
-    objects: Any
+    is_rejected: Any
     gap_share: Any
     spikes: Any
     has_pulse: Any
@@ -61,43 +61,42 @@ class Evidence:
 
 
 def objections(
-    seen: Evidence, limits: Limits, window_s: float, own_reason: str = NO_BREATHING_REASON
+    evidence: Evidence, limits: Limits, window_s: float, own_reason: str = NO_BREATHING_REASON
 ) -> dict[str, Any]:
     """For each reason, the windows that it rules out. The first that holds is the one to give.
 
     Args:
         own_reason: The key for the method's own objection.
     """
-    is_doubtful = seen.is_irregular & (seen.confidence < limits.irregular_from)
+    is_doubtful = evidence.is_irregular & (evidence.confidence < limits.irregular_from)
     return {
-        GAP_REASON: seen.gap_share > 0.5,
-        NO_PULSE_REASON: ~seen.has_pulse,
-        PART_GAP_REASON: seen.gap_share > _RELIABLE_GAP_SHARE,
-        SPIKES_REASON: seen.spikes >= max(2, _SPIKES_BPM * window_s / 60),
-        SLOW_PULSE_REASON: seen.pulse_bpm < limits.slowest_pulse_bpm,
-        own_reason: seen.objects,
-        TOO_FAST_REASON: seen.rate_bpm > limits.most_per_beat * seen.pulse_bpm,
-        LOW_CONFIDENCE_REASON: is_doubtful | (seen.confidence < limits.reliable_from),
+        GAP_REASON: evidence.gap_share > 0.5,
+        NO_PULSE_REASON: ~evidence.has_pulse,
+        PART_GAP_REASON: evidence.gap_share > _RELIABLE_GAP_SHARE,
+        SPIKES_REASON: evidence.spikes >= max(2, _SPIKES_BPM * window_s / 60),
+        SLOW_PULSE_REASON: evidence.pulse_bpm < limits.slowest_pulse_bpm,
+        own_reason: evidence.is_rejected,
+        TOO_FAST_REASON: evidence.rate_bpm > limits.most_per_beat * evidence.pulse_bpm,
+        LOW_CONFIDENCE_REASON: is_doubtful | (evidence.confidence < limits.reliable_from),
     }
 
 
-def judge(seen: Evidence, limits: Limits, window_s: float, own: Array | None) -> dict[str, Array]:
-    """The columns of an `Estimate`. `own` may hold the method's reasons for its objections."""
-    found = objections(seen, limits, window_s, own_reason="own")
-    reason = np.full(len(seen.rate_bpm), "", dtype=object)
+def judge(
+    evidence: Evidence, limits: Limits, window_s: float, objection: Array | str
+) -> dict[str, Array]:
+    """The columns of an `Estimate`. `objection` is the method's own reason, where it gives one."""
+    found = objections(evidence, limits, window_s, own_reason="own")
+    own_reason = np.where(objection != "", objection, LOW_CONFIDENCE_REASON).astype(object)
+    reason = np.full(len(evidence.rate_bpm), "", dtype=object)
     for name, holds in reversed(found.items()):
-        reason[holds] = name
-    is_own = reason == "own"
-    reason[is_own] = LOW_CONFIDENCE_REASON
-    if own is not None:
-        reason = np.where(is_own & (own != ""), own, reason)
+        np.copyto(reason, own_reason if name == "own" else np.array(name, object), where=holds)
     has_pulse = ~(found[GAP_REASON] | found[NO_PULSE_REASON])
-    has_rate = has_pulse & np.isfinite(seen.rate_bpm)
+    has_rate = has_pulse & np.isfinite(evidence.rate_bpm) & (objection != NO_BREATHING_REASON)
     return {
-        "rate_bpm": np.where(has_rate, seen.rate_bpm, np.nan).astype(np.float64),
-        "confidence": np.where(has_rate, seen.confidence, 0.0).astype(np.float64),
+        "rate_bpm": np.where(has_rate, evidence.rate_bpm, np.nan).astype(np.float64),
+        "confidence": np.where(has_rate, evidence.confidence, 0.0).astype(np.float64),
         "reliable": reason == "",
         "reason": reason,
-        "pulse_bpm": np.where(has_pulse, seen.pulse_bpm, np.nan),
-        "irregular_pulse": has_pulse & seen.is_irregular,
+        "pulse_bpm": np.where(has_pulse, evidence.pulse_bpm, np.nan),
+        "irregular_pulse": has_pulse & evidence.is_irregular,
     }

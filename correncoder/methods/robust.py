@@ -16,18 +16,18 @@ import numpy as np
 from correncoder.dsp.breaths import find_breaths
 from correncoder.dsp.segments import NETWORK_FS
 from correncoder.dsp.windows import Windows
-from correncoder.errors import ConfigError
-from correncoder.methods.base import Output, Signal, to_float32
-from correncoder.methods.earlier import robust as earlier
-from correncoder.methods.reliability import NO_BREATHING_REASON, Limits
+from correncoder.methods.base import BREATHING_FS, Model, Output, Signal, to_float32
+from correncoder.methods.checks import check_choice
+from correncoder.methods.reliability import NO_BREATHING_REASON
 from correncoder.methods.weights import open_weights
 from correncoder.recording import Array, WaveformKind
 from correncoder.results import Breaths
+from correncoder.stored import robust_method as stored
 
 FRAME = 10
 """Samples at 30 Hz to a frame of the network."""
 
-FRAME_FS = 3
+FRAME_FS = BREATHING_FS
 WAVEFORM_FS = 15.0
 WAVEFORMS: tuple[WaveformKind, ...] = ("capnogram", "volume")
 
@@ -62,49 +62,39 @@ class MemoryModel:
     look_back_s: ClassVar = _SETTLE_S + HOP_S
     slack_s: ClassVar = 3.0
 
+    def run(self, signal: Signal, windows: Windows, waveform: WaveformKind | None = None) -> Output:
+        """`waveform` chooses the output that is returned, and in which single breaths are found."""
+        kind = check_choice("waveform", waveform or self.waveform_kind, WAVEFORMS)
+        count = math.ceil(windows.length_s / LONGEST_WINDOW_S)
+        tile_s = windows.length_s / count
+        tiles = Windows((windows.start_s[:, None] + tile_s * np.arange(count)).ravel(), tile_s)
+        waveforms, breathing, ratings, state = _run_between_gaps(signal, tiles, self)
+        rate_bpm, confidence = ratings.reshape(2, -1, count).mean(axis=2)
+        is_breathless = windows.mean(breathing, FRAME_FS) < 0.5
+        return Output(
+            rate_bpm,
+            confidence,
+            waveforms[WAVEFORMS.index(kind)],
+            WAVEFORM_FS,
+            kind,
+            objection=np.where(is_breathless, NO_BREATHING_REASON, ""),
+            volume=waveforms[WAVEFORMS.index("volume")],
+            breathing=breathing,
+            breaths=_breaths(waveforms, breathing, kind),
+            next_state=state,
+        )
 
-def load(path: str | os.PathLike[str]) -> MemoryModel | earlier.RobustModel:
+
+def load(path: str | os.PathLike[str]) -> Model:
     """Open an exported network."""
     weights = open_weights(path, "robust")
     about = weights.metadata
     if about["format_version"] < 3:
-        return earlier.load(path)
+        return stored.load(weights)
     names = [value.name for value in weights.session.get_inputs()]
     return MemoryModel(
         lambda *inputs: weights.session.run(None, dict(zip(names, inputs, strict=True))),
         *(about[key] for key in ("waveform_kind", "look_ahead_s", "state_size", "limits")),
-    )
-
-
-def run(
-    signal: Signal,
-    windows: Windows,
-    model: MemoryModel | earlier.RobustModel,
-    waveform: WaveformKind | None = None,
-) -> Output:
-    """`waveform` chooses the output that is returned, and in which single breaths are found."""
-    if isinstance(model, earlier.RobustModel):
-        return earlier.run(signal, windows, model, waveform)
-    kind = waveform or model.waveform_kind
-    if kind not in WAVEFORMS:
-        raise ConfigError(f"waveform must be one of {', '.join(WAVEFORMS)}, got {waveform!r}.")
-    count = math.ceil(windows.length_s / LONGEST_WINDOW_S)
-    tile_s = windows.length_s / count
-    tiles = Windows((windows.start_s[:, None] + tile_s * np.arange(count)).ravel(), tile_s)
-    waveforms, breathing, ratings, state = _run_between_gaps(signal, tiles, model)
-    rate_bpm, confidence = ratings.reshape(2, -1, count).mean(axis=2)
-    paused = windows.mean(breathing, FRAME_FS) < 0.5
-    return Output(
-        rate_bpm,
-        confidence,
-        ~paused,
-        waveforms[WAVEFORMS.index(kind)],
-        WAVEFORM_FS,
-        kind,
-        reason=np.where(paused, NO_BREATHING_REASON, "").astype(object),
-        breaths=_breaths(waveforms, breathing, kind),
-        limits=Limits(**model.limits),
-        next_state=state,
     )
 
 
@@ -132,20 +122,22 @@ def _run_between_gaps(
     breathing, ratings = np.empty((seconds, FRAME_FS), np.float32), np.empty((2, len(first)))
     next_state = None
     for index, (from_s, to_s) in enumerate(pairwise([resume_s, *cuts_s, seconds])):
-        state, shown_s = (None, from_s) if index else (signal.state, 0)
-        begin_s = max(0, shown_s - 2 * _SETTLE_S)  # early enough for any of its tiles
+        state, output_s = (None, from_s) if index else (signal.state, 0)
+        begin_s = max(0, output_s - 2 * _SETTLE_S)  # early enough for any of its tiles
         end_s = min(seconds, to_s + _SETTLE_S + math.ceil(model.look_ahead_s))
         span_s = np.array([from_s, np.clip(keep_s, from_s + 1, end_s - 1)]) - begin_s
         stretch = to_float32(ppg[begin_s * _SECOND : end_s * _SECOND])
         own = first[owner == index] - begin_s * FRAME_FS
         rated, spread = _choose_windows(stretch, own, length, span_s[0], state is not None)
         before = np.zeros((1, model.state_size), np.float32) if state is None else state
-        drawn, rate_bpm, confidence, chance, after = model.predict(
+        waves, rate_bpm, confidence, chance, after = model.predict(
             stretch[None], rated[:, None] + np.arange(length), before, span_s
         )
         ratings[:, owner == index] = spread(rate_bpm[0], confidence[0])
-        waveforms[:, shown_s:end_s] = drawn.reshape(3, end_s - begin_s, -1)[:, shown_s - begin_s :]
-        breathing[shown_s:end_s] = chance.reshape(-1, FRAME_FS)[shown_s - begin_s :]
+        waveforms[:, output_s:end_s] = waves.reshape(3, end_s - begin_s, -1)[
+            :, output_s - begin_s :
+        ]
+        breathing[output_s:end_s] = chance.reshape(-1, FRAME_FS)[output_s - begin_s :]
         if from_s <= keep_s:
             next_state = after if from_s < keep_s else state
     return waveforms.reshape(3, -1), breathing.ravel(), ratings, next_state

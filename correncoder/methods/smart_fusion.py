@@ -26,5 +26,4 @@ def run(signal: Signal, windows: Windows) -> Output:
     spread_bpm = rates_bpm.std(axis=0, ddof=1)
     confidence = np.nan_to_num(1 / (1 + (spread_bpm / SPREAD_LIMIT_BPM) ** 2))
     reason = np.where(spread_bpm > SPREAD_LIMIT_BPM, DISAGREE_REASON, "")
-    reliable = spread_bpm <= SPREAD_LIMIT_BPM
-    return answer(rates_bpm.mean(axis=0), confidence, series, reliable, reason)
+    return answer(rates_bpm.mean(axis=0), confidence, series, reason)

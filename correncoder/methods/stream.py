@@ -50,8 +50,8 @@ class Stream:
             )
         context = options.pop("context", True)
         self._analyser = Analyser(fs, method, window_s, step_s, weights, context, options)
-        delay_s = self._analyser.look_ahead_s if delay_s is None else delay_s
-        whole_s = max(self._analyser.look_ahead_s, self._analyser.method.context_s)
+        delay_s = self._analyser.model.look_ahead_s if delay_s is None else delay_s
+        whole_s = max(self._analyser.model.look_ahead_s, self._analyser.method.context_s)
         self._delay_s = check_number(f"delay_s (--delay) of {method}", delay_s, 0, whole_s, "s")
         # A dry run refuses a bad option now rather than a minute into the signal, and tells
         # what kind of waveform an empty estimate should state.
@@ -146,28 +146,27 @@ class Stream:
     def _release(self, due: int) -> Estimate:
         """The windows before number `due` that have not been returned."""
         analyser = self._analyser
-        if self._delay_s < analyser.look_ahead_s:
+        if self._delay_s < analyser.model.look_ahead_s:
             # Each window sees just the signal that it would if the samples came one by one.
             for window in range(analyser.windows_done, due):
                 self._advance(window + 1, window * analyser.step_s + self.window_s + self._delay_s)
         elif due > analyser.windows_done:
             # One run also serves the windows of the next seconds, so most pushes need none.
-            stop = analyser.windows_in(self._duration_s - self._delay_s + analyser.slack_s)
+            stop = analyser.windows_in(self._duration_s - self._delay_s + analyser.model.slack_s)
             self._advance(stop, self._duration_s)
         found, rest = Estimate.concatenate(self._held).split(due - self._returned)
         self._returned, self._held = due, [rest] if len(rest) else []
         self._nothing = replace(self._nothing, waveform_start_s=rest.waveform_start_s)
         return found
 
-    def _advance(self, stop: int, seen_s: float, final: bool = False) -> None:
-        """Estimate the windows before number `stop` from the first `seen_s` of the signal."""
-        seen = min(math.ceil(seen_s * self.fs - 1e-6) - self._offset, self._filled)
-        found = self._analyser.advance(self._buffer[:seen], self._offset, stop, final)
-        # A view of the waveform would keep its margins alive.
-        self._held.append(replace(found, waveform=found.waveform.copy()))
+    def _advance(self, stop: int, until_s: float, final: bool = False) -> None:
+        """Estimate the windows before number `stop` from the first `until_s` of the signal."""
+        count = min(math.ceil(until_s * self.fs - 1e-6) - self._offset, self._filled)
+        self._held.append(self._analyser.advance(self._buffer[:count], self._offset, stop, final))
 
 
 def _emptied(estimate: Estimate) -> Estimate:
-    names = ("start_s", *WINDOW_COLUMNS, "waveform", "gaps_s")
+    names = ("start_s", *WINDOW_COLUMNS, "waveform", "gaps_s", "pauses_s")
     arrays = {name: getattr(estimate, name)[:0] for name in names}
-    return replace(estimate, **arrays, breaths=Breaths())
+    volume = None if estimate.volume is None else estimate.volume[:0]
+    return replace(estimate, **arrays, volume=volume, breaths=Breaths())

@@ -11,13 +11,12 @@ from correncoder.dsp.pulses import PULSE_FS, find_pulses
 from correncoder.dsp.spectra import welch
 from correncoder.dsp.windows import Windows
 from correncoder.methods.base import Output, Signal
-from correncoder.methods.classical import answer, check_switch, duration, peak_share, pulse_wave
+from correncoder.methods.classical import answer, duration, peak_share, pulse_wave
 from correncoder.recording import Array
 
 PULSE_BAND_HZ = (0.5, 8.0)
 BREATHING_BAND_HZ = (0.1, 0.4)
 SEGMENT_S = 32.0
-RELIABLE_FROM = 0.8
 UNDEFINED_REASON = "the quality index is undefined"
 
 _FALSE_SHARE = 0.3
@@ -44,7 +43,6 @@ def true_intervals(peaks_s: Array) -> tuple[Array, Array]:
 
 def run(signal: Signal, windows: Windows, quality_index: bool = True) -> Output:
     """With `quality_index`, a window whose entropy index is undefined gets no rate."""
-    check_switch("quality_index", quality_index)
     repaired = replace(signal, ppg=repair_clipping(signal.ppg, signal.fs))
     pulse = bandpass(hampel(pulse_wave(repaired)), PULSE_FS, PULSE_BAND_HZ)
     series = beats.beat_series(*true_intervals(find_pulses(pulse).peak_s), duration(signal))
@@ -52,9 +50,8 @@ def run(signal: Signal, windows: Windows, quality_index: bool = True) -> Output:
     spectra = welch(windows.frames(series, beats.SERIES_FS), beats.SERIES_FS, SEGMENT_S)
     rate_bpm = spectra.peak()
     confidence = peak_share(spectra, rate_bpm, windows)
-    reason = None
-    if quality_index:
-        is_undefined = np.isnan(entropy_index(pulse, PULSE_FS, windows))
-        rate_bpm[is_undefined] = np.nan
-        reason = np.where(is_undefined, UNDEFINED_REASON, "")
-    return answer(rate_bpm, confidence, series, confidence >= RELIABLE_FROM, reason)
+    if not quality_index:
+        return answer(rate_bpm, confidence, series)
+    is_undefined = np.isnan(entropy_index(pulse, PULSE_FS, windows))
+    rate_bpm[is_undefined] = np.nan
+    return answer(rate_bpm, confidence, series, np.where(is_undefined, UNDEFINED_REASON, ""))

@@ -1,14 +1,10 @@
 """One recording with everything that was found in it."""
 
-import inspect
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from glob import escape
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from correncoder import __version__
@@ -47,8 +43,7 @@ class Settings:
         method, options = choose_method(self.method, self.weights), dict(self.options)
         context = options.pop("context", True)
         Analyser(100.0, method, self.window_s, self.step_s, self.weights, context, options)
-        parameters = _parameters(method)
-        if needs_volume and "waveform" not in parameters:
+        if needs_volume and "waveform" not in get_method(method).options:
             raise ConfigError(
                 f"The output bids holds a volume waveform, which {method} does not draw: "
                 "use the method robust."
@@ -59,10 +54,6 @@ class Settings:
             raise ConfigError(f"--tr takes the repetition time in seconds, got {self.tr_s:g}.")
         if self.events is not None:
             read_events(self.events)
-        for name, value in self.options.items():
-            default = True if name == "context" else parameters[name].default
-            if (kind := _kind(default)) is not None and _kind(value) != kind:
-                raise ConfigError(f"The option {name} takes {kind}, got {value!r}.")
 
     @cached_property
     def fingerprint(self) -> str:
@@ -91,19 +82,8 @@ class Settings:
     @property
     def thresholds(self) -> dict[str, float | None]:
         """What a reliable window must reach, by the names of `methods.reliability.Limits`."""
-        module, file = _module(choose_method(self.method, self.weights)), self.weights_file
-        stated = open_weights(file).metadata if file else {}
-        if "limits" in stated:
-            return dict(stated["limits"])
-        # Files that state none get those of the code that runs them.
-        shared = {"pls": "corr_encoder", "robust": "earlier.robust"}
-        if name := shared.get(module.__name__.rpartition(".")[2]):
-            module = import_module(f"correncoder.methods.{name}")
-        irregular = module.IRREGULAR_FROM if stated.get("arguments", {}).get("pauses") else None
-        return {
-            "reliable_from": getattr(module, "RELIABLE_FROM", None),
-            "irregular_from": irregular,
-        }
+        model = get_method(choose_method(self.method, self.weights)).load(self.weights)
+        return {"reliable_from": None, "irregular_from": None, **model.limits}
 
     @property
     def network(self) -> str | None:
@@ -130,19 +110,6 @@ class Settings:
             weights=self.weights,
             **(self.options | options),
         )
-
-
-def _module(method: str) -> ModuleType:
-    return import_module(f"correncoder.methods.{get_method(method).module}")
-
-
-def _parameters(method: str) -> Mapping[str, inspect.Parameter]:
-    return inspect.signature(_module(method).run).parameters
-
-
-def _kind(value: object) -> str | None:
-    kinds = {bool: "true or false", int: "a number", float: "a number", str: "a word"}
-    return kinds.get(type(value))
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,7 +144,7 @@ class Analysis:
     def drawing(self, kind: WaveformKind) -> Estimate:
         """The estimate with a waveform of this kind, or as it is if the method has no choice."""
         found = self.estimate
-        if found.waveform_kind == kind or "waveform" not in _parameters(found.method):
+        if found.waveform_kind == kind or "waveform" not in get_method(found.method).options:
             return found
         with warnings.catch_warnings(action="ignore", category=InputWarning):  # given already
             return self.settings.estimate(self.recording, waveform=kind)

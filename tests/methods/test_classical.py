@@ -1,7 +1,5 @@
 """What all the methods without weights promise, and each one's own options."""
 
-from importlib import import_module
-
 import numpy as np
 import pytest
 
@@ -28,8 +26,7 @@ def accel_for(ppg):
 
 
 def run(method, ppg, fs, windows):
-    module = import_module(f"correncoder.methods.{METHODS[method].module}")
-    return module.run(Signal(ppg, fs, accel=accel_for(ppg)), windows)
+    return METHODS[method].load().run(Signal(ppg, fs, accel=accel_for(ppg)), windows)
 
 
 @pytest.mark.parametrize("rate_bpm", [7, 16, 27])

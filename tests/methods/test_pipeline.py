@@ -127,12 +127,12 @@ def test_a_method_s_own_reason_and_breaths_are_kept_where_the_signal_is_good(
         count, duration_s = len(windows), len(signal.ppg) / signal.fs
         start_s = np.arange(1, duration_s - 4, 4)
         return Output(
-            *(np.full(count, value) for value in (12.0, 0.1, False)),
+            *(np.full(count, value) for value in (12.0, 0.1)),
             np.zeros(round(duration_s * 15)),
             15.0,
             "volume",
             np.full(count, "its own", dtype=object),
-            Breaths(start_s, np.full(len(start_s), 1.5), np.full(len(start_s), 2.5)),
+            breaths=Breaths(start_s, np.full(len(start_s), 1.5), np.full(len(start_s), 2.5)),
         )
 
     monkeypatch.setattr("correncoder.methods.welch.run", run)

@@ -13,8 +13,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from correncoder.dsp.segments import NETWORK_FS
-from correncoder.methods.earlier.robust import FRAME
 from correncoder.recording import Array
+from correncoder.stored.robust_method import FRAME
 
 MODULATIONS = 5
 """Baseline, pulse height, pulse frequency, and the second harmonic's height and frequency."""

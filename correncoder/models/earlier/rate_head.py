@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from correncoder.evaluation.metrics import TOLERANCE_BPM
-from correncoder.methods.earlier.robust import FRAME_FS
+from correncoder.stored.robust_method import FRAME_FS
 
 RATES_BPM = torch.arange(3.0, 66.0)
 

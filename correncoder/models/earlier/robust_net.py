@@ -10,12 +10,12 @@ from torch.nn import functional
 
 from correncoder.dsp.segments import NETWORK_FS
 from correncoder.errors import ConfigError
-from correncoder.methods.earlier import robust
-from correncoder.methods.earlier.robust import FRAME, WAVEFORM_FS
 from correncoder.models.earlier.demodulator import Demodulator
 from correncoder.models.earlier.rate_head import RateHead
 from correncoder.models.network import Network, Predict
 from correncoder.recording import WaveformKind
+from correncoder.stored import robust_method as robust
+from correncoder.stored.robust_method import FRAME, WAVEFORM_FS
 
 _LEARNED = 5  # channels for the head: two of phase, and three free ones
 _DIRECT = 3  # modulations that reach the head as they are

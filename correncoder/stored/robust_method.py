@@ -1,20 +1,18 @@
-"""Our own network: one pass over the signal gives waveforms, rates and calibrated confidences."""
+"""Runs the exported `robust` of releases 0.1 and 0.2, which has no state and lists no pauses."""
 
 import math
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 
 from correncoder.dsp.breaths import find_breaths
 from correncoder.dsp.segments import NETWORK_FS
 from correncoder.dsp.windows import Windows
-from correncoder.errors import ConfigError
 from correncoder.methods.base import Output, Signal, to_float32
-from correncoder.methods.reliability import NO_BREATHING_REASON, Limits
-from correncoder.methods.weights import open_weights
+from correncoder.methods.checks import check_choice
+from correncoder.methods.reliability import NO_BREATHING_REASON
+from correncoder.methods.weights import Weights
 from correncoder.recording import Array, WaveformKind
 
 FRAME = 8
@@ -50,53 +48,54 @@ class RobustModel:
     waveform_kind: WaveformKind
     hops: bool = False
 
-    slack_s: ClassVar = 3.0
+    look_back_s, look_ahead_s, slack_s = 22, 22, 3.0
+
+    @property
+    def limits(self) -> dict[str, float]:
+        stricter = {"irregular_from": IRREGULAR_FROM} if self.hops else {}
+        return {"reliable_from": RELIABLE_FROM, **stricter}
+
+    def run(self, signal: Signal, windows: Windows, waveform: WaveformKind | None = None) -> Output:
+        """`waveform` chooses the output that is returned, and in which single breaths are found."""
+        kind = check_choice("waveform", waveform or self.waveform_kind, WAVEFORMS)
+        ppg = to_float32(signal.at(NETWORK_FS))
+        ppg = np.concatenate([ppg, np.full(-len(ppg) % FRAME, ppg[-1])])
+        count = math.ceil(windows.length_s / LONGEST_WINDOW_S)
+        tile_s = windows.length_s / count
+        tiles = Windows((windows.start_s[:, None] + tile_s * np.arange(count)).ravel(), tile_s)
+        first, length = tiles.bounds(len(ppg) // FRAME, FRAME_FS)
+        before, after = first, first
+        if self.hops and tile_s >= _SHORTEST_HOPPING_S:
+            before, after = _neighbours(ppg, first, length)
+        rated, which = np.unique(
+            np.append(before, after) if len(first) else [0], return_inverse=True
+        )
+        waveforms, rate_bpm, confidence, *breathing = self.predict(
+            ppg[None], rated[:, None] + np.arange(length)
+        )
+        left, right = which[: 2 * len(first)].reshape(2, -1)
+        share = (first - before) / np.maximum(after - before, 1)
+
+        def between(column: Array, share: Array) -> Array:
+            tiled = column[left] + share * (column[right] - column[left])
+            return tiled.reshape(-1, count).mean(axis=1)
+
+        # Between two modes lies no rate at all, so there the nearer window's holds.
+        is_jump = np.abs(rate_bpm[right] - rate_bpm[left]) > _JUMP_BPM
+        rate_bpm = between(rate_bpm, np.where(is_jump, share.round(), share))
+        confidence = between(confidence, share)
+        chosen = waveforms[0, WAVEFORMS.index(kind)]
+        output = Output(rate_bpm, confidence, chosen, WAVEFORM_FS, kind, volume=waveforms[0, 1])
+        return _with_pauses(output, windows, breathing[0][0]) if breathing else output
 
 
-def load(path: str | os.PathLike[str]) -> RobustModel:
+def load(weights: Weights) -> RobustModel:
     """Open an exported network."""
-    weights = open_weights(path, "robust")
     return RobustModel(
         lambda ppg, frames: weights.session.run(None, {"ppg": ppg, "frames": frames}),
         weights.metadata["waveform_kind"],
         hops=weights.metadata["arguments"].get("pauses", False),
     )
-
-
-def run(
-    signal: Signal, windows: Windows, model: RobustModel, waveform: WaveformKind | None = None
-) -> Output:
-    """`waveform` chooses the output that is returned, and in which single breaths are found."""
-    kind = waveform or model.waveform_kind
-    if kind not in WAVEFORMS:
-        raise ConfigError(f"waveform must be one of {', '.join(WAVEFORMS)}, got {waveform!r}.")
-    ppg = to_float32(signal.at(NETWORK_FS))
-    ppg = np.concatenate([ppg, np.full(-len(ppg) % FRAME, ppg[-1])])
-    count = math.ceil(windows.length_s / LONGEST_WINDOW_S)
-    tile_s = windows.length_s / count
-    tiles = Windows((windows.start_s[:, None] + tile_s * np.arange(count)).ravel(), tile_s)
-    first, length = tiles.bounds(len(ppg) // FRAME, FRAME_FS)
-    before, after = first, first
-    if model.hops and tile_s >= _SHORTEST_HOPPING_S:
-        before, after = _neighbours(ppg, first, length)
-    rated, which = np.unique(np.append(before, after) if len(first) else [0], return_inverse=True)
-    waveforms, rate_bpm, confidence, *breathing = model.predict(
-        ppg[None], rated[:, None] + np.arange(length)
-    )
-    left, right = which[: 2 * len(first)].reshape(2, -1)
-    share = (first - before) / np.maximum(after - before, 1)
-
-    def between(column: Array, share: Array) -> Array:
-        tiled = column[left] + share * (column[right] - column[left])
-        return tiled.reshape(-1, count).mean(axis=1)
-
-    # Between two modes lies no rate at all, so there the nearer window's holds.
-    is_jump = np.abs(rate_bpm[right] - rate_bpm[left]) > _JUMP_BPM
-    rate_bpm = between(rate_bpm, np.where(is_jump, share.round(), share))
-    confidence = between(confidence, share)
-    chosen = waveforms[0, WAVEFORMS.index(kind)]
-    output = Output(rate_bpm, confidence, confidence >= RELIABLE_FROM, chosen, WAVEFORM_FS, kind)
-    return _with_pauses(output, windows, breathing[0][0]) if breathing else output
 
 
 def _neighbours(ppg: Array, first: Array, length: int) -> tuple[Array, Array]:
@@ -120,8 +119,6 @@ def _with_pauses(output: Output, windows: Windows, breathing: Array) -> Output:
     inspiration_s = breaths.start_s + breaths.inspiration_s / 2
     return replace(
         output,
-        reliable=output.reliable & ~paused,
-        reason=np.where(paused, NO_BREATHING_REASON, "").astype(object),
+        objection=np.where(paused, NO_BREATHING_REASON, ""),
         breaths=breaths[breathing[(inspiration_s * FRAME_FS).astype(np.int64)] > 0.3],
-        limits=Limits(irregular_from=IRREGULAR_FROM),
     )
