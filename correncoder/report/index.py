@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 from urllib.parse import quote
 
@@ -11,7 +11,7 @@ import numpy as np
 from correncoder.evaluation.concordance import repeated_limits
 from correncoder.phrases import printable
 from correncoder.report import summary_text
-from correncoder.report.periods import compare_conditions, person
+from correncoder.report.periods import as_people_count, compare_conditions, person
 from correncoder.report.summary_text import Summary
 from correncoder.report.templates import fill
 
@@ -20,9 +20,22 @@ _TRACE_BPM = 40  # the top of every trace, so that all can be compared
 _BINS = 20
 
 
-def render_index(entries: Sequence[Summary]) -> str:
-    """The page, from the summaries of a run on many files, the failed ones too."""
-    rows = [_row(entry) for entry in entries]
+def render_index(
+    entries: Sequence[Summary],
+    gone: Sequence[str] = (),
+    passed_over: Mapping[str, str] | None = None,
+    unfinished: int = 0,
+    has_agreement: bool = False,
+) -> str:
+    """The page, from the summaries of a run on many files, the failed ones too.
+
+    Args:
+        gone: The folders of results whose recordings are no longer inputs.
+        passed_over: The reason for each file that was not taken for a recording.
+        unfinished: How many inputs have no result yet.
+        has_agreement: Whether `agreement.html` lies beside the page.
+    """
+    rows = sorted(map(_row, entries), key=lambda row: as_people_count(row["name"]))
     grades = Counter(row["grade"] for row in rows)
     # After a failed rerun, an entry still holds the figures of the run before.
     current = [entry for entry in entries if "error" not in entry]
@@ -37,10 +50,14 @@ def render_index(entries: Sequence[Summary]) -> str:
         rows=rows,
         grades={grade: grades[grade] for grade in _GRADES if grades[grade]},
         histograms=histograms,
-        methods=sorted({row["method"] for row in counted} - {None}),
+        methods=sorted({summary_text.method_setup(entry["method"]) for entry in current}),
         conditions=compare_conditions(current),
         agreement={windows: _agreement(current, windows) for windows in ("all", "reliable")},
         trace_bpm=_TRACE_BPM,
+        gone=sorted(gone, key=as_people_count),
+        passed_over=passed_over,
+        unfinished=unfinished,
+        has_agreement=has_agreement,
     )
 
 
@@ -61,7 +78,7 @@ def _row(entry: Summary) -> dict[str, Any]:
         "duration_s": entry.get("input", {}).get("duration_s"),
         "gap_share": summary_text.gap_share(entry) if "input" in entry else 0,
         "mae_bpm": ((entry.get("reference") or {}).get("all") or {}).get("mae_bpm"),
-        "method": summary_text.method_name(entry["method"]) if "method" in entry else None,
+        "pauses": len(entry.get("pauses_s", ())),
         "trace": _trace(entry.get("trend_bpm", [])),
         "warnings": [printable(text) for text in entry["warnings"]],
         "error": printable(entry.get("error", "")),

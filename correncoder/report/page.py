@@ -122,18 +122,40 @@ def _chart_data(
 ) -> dict[str, Any]:
     clock = Clock.of(summary)
     drawn = reference.estimate if reference else found
+    ppg, channels = _serving_ppg(recording, found)
     return {
         "duration_s": recording.duration_s,
         "clock": clock and clock.pack(),
         "periods": [{"name": p["period"], "spans_s": p["spans_s"]} for p in conditions(summary)],
         "stretches": _pack_stretches(found, recording.duration_s),
         "windows": _pack_windows(found, reference, summary["method"]["step_s"]),
+        "pauses_s": summary.get("pauses_s", []),
         "breaths": _pack_breaths(found) if len(found.breaths) <= _MOST_BREATHS else None,
-        "ppg": pack_ppg(recording),
+        "unvalidated": summary.get("unvalidated", False),
+        "ppg": _pack_signal(ppg, recording.fs, _PPG_RATES_HZ, _MOST_PPG_SAMPLES),
+        "channels": channels,
         "waveform": _pack_breathing(drawn.waveform, drawn.waveform_fs),
         "reference": reference and _pack_breathing(reference.waveform, REFERENCE_FS),
         "is_alike": reference and reference.is_alike,
     }
+
+
+def _serving_ppg(recording: Recording, found: Estimate) -> tuple[Array, list[tuple[float, str]]]:
+    """In each half minute the channel that gave most rates, and from when each one is drawn."""
+    if recording.ppg_channels is None:
+        return recording.ppg, []
+    parts = np.array_split(np.arange(len(found)), math.ceil(np.ptp(found.start_s) / 30) or 1)
+    votes = found.reliable + 0.01  # the other windows decide only where none is reliable
+    serving = np.array([np.bincount(found.channel[part], votes[part]).argmax() for part in parts])
+    changes = np.flatnonzero(np.diff(serving)) + 1
+    from_s = [0, *(found.start_s[parts[i][0]] + found.window_s / 2 for i in changes)]
+    stretches = np.split(recording.ppg_channels, [round(t * recording.fs) for t in from_s[1:]])
+    channels = serving[[0, *changes]]
+    # Channels have levels and gains of their own, so each stretch gets the same scale.
+    drawn = [np.ma.masked_invalid(x[:, i]) for x, i in zip(stretches, channels, strict=True)]
+    scaled = [((x - x.mean()) / (x.std() or 1)).filled(np.nan) for x in drawn]
+    names = [recording.ppg_channel_names[i] for i in channels]
+    return np.concatenate(scaled), list(zip(from_s, names, strict=True))
 
 
 def pack_ppg(recording: Recording) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from correncoder.recording import Array
 Summary = dict[str, Any]
 
 _MOST_CONDITIONS = 8
-_BIDS_SUBJECT = re.compile(r"(sub-[A-Za-z0-9]+)_[^/\\]*$")
+_BIDS_SUBJECT = re.compile(r"(sub-[A-Za-z0-9+]+)_[^/\\]*$")
 
 
 def conditions(summary: Summary) -> list[Summary]:
@@ -34,35 +34,42 @@ def is_announced(period: Summary) -> bool:
 
 
 def compare_conditions(entries: Sequence[Summary]) -> dict[str, Any] | None:
-    """Each person's rate in the commonest conditions, and its change from the first of them."""
-    periods = [(person(entry), row) for entry in entries for row in conditions(entry)]
-    in_order = dict.fromkeys(row["period"] for _, row in periods)
-    uses = Counter(row["period"] for _, row in periods if is_announced(row))
-    commonest = dict(uses.most_common(_MOST_CONDITIONS))
-    labels = [label for label in in_order if label in commonest]
-    if not labels:
-        return None
+    """Each person's rate in the baseline and the commonest conditions, and the changes from it."""
+    names: dict[str, str] = {}
     rated = defaultdict(list)
-    for name, row in periods:
-        if is_announced(row):
-            rated[name, row["period"]].append((row["median_rate_bpm"], row["reliable_s"]))
+    for entry in entries:
+        for row in conditions(entry):
+            names.setdefault(row["period"].casefold(), row["period"])
+            if is_announced(row):
+                rated[person(entry), row["period"].casefold()].append(row)
+    if not rated:
+        return None
+    uses = Counter(label for _, label in rated)
+    baseline, *others = names
+    commonest = sorted(others, key=lambda label: -uses[label])[: _MOST_CONDITIONS - 1]
+    labels = [baseline, *(label for label in others if label in commonest and uses[label])]
 
-    def rate_bpm(name: str, label: str) -> float | None:
-        reliable_s = sum(time_s for _, time_s in rated[name, label])
-        total = sum(rate * time_s for rate, time_s in rated[name, label])
-        return float(total / reliable_s) if reliable_s else None
+    def rate_bpm(rows: list[Summary]) -> float | None:
+        total = sum(row["median_rate_bpm"] * row["reliable_s"] for row in rows)
+        return total / sum(row["reliable_s"] for row in rows) if total else None
 
-    people = {name: [rate_bpm(name, label) for label in labels] for name in dict(periods)}
+    everyone = sorted(set(map(person, entries)), key=as_people_count)
+    people = {name: [rate_bpm(rated[name, label]) for label in labels] for name in everyone}
     rates = np.array(list(people.values()), dtype=float)
     changes = [column[np.isfinite(column)] for column in (rates - rates[:, :1]).T]
     return {
-        "labels": [printable(label) for label in labels],
-        "left_out": len(in_order) - len(labels),
+        "labels": [printable(names[label]) for label in labels],
+        "left_out": len(names) - len(labels),
         "people": people,
         "medians": [_median(column[np.isfinite(column)]) for column in rates.T],
         "changes": [(_median(change), len(change)) for change in changes[1:]],
         "top_bpm": 10 * int(np.nanmax(rates, initial=10) // 10 + 1),
     }
+
+
+def as_people_count(name: str) -> str:
+    """A key that sorts p2 before p10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name.casefold())
 
 
 def _median(values: Array) -> float | None:

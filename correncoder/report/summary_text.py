@@ -91,14 +91,24 @@ def method_name(method: Summary) -> str:
     return f"{method['name']} ({network})" if network else str(method["name"])
 
 
+def method_setup(method: Summary) -> str:
+    """All that makes one recording's rates unlike another's. Only equal ones may be pooled."""
+    digest = method.get("weights_sha256")
+    parts = [method_name(method), *([f"weights {digest[:8]}"] if digest else [])]
+    parts += [f"{name}={value}" for name, value in sorted(method["options"].items())]
+    return ", ".join([*parts, "windows of {window_s:g} s every {step_s:g} s".format_map(method)])
+
+
 def findings(summary: Summary) -> dict[str, str]:
     """A heading and a sentence or two for each thing that was found."""
     found = {"Rate": _rate(summary), "Reliable": _reliability(summary)}
+    if summary.get("pauses_s"):
+        found["Pauses"] = _pauses(summary)
     if summary["pulse"]["median_bpm"] is not None:
         found["Pulse"] = _pulse(summary["pulse"])
     if summary["breaths"]["count"]:
         found["Breaths"] = _breaths(summary)
-    if summary["reference"]:
+    if summary.get("reference"):
         found["Reference"] = _reference(summary["reference"]) + _likeness(summary["reference"])
     return found
 
@@ -130,13 +140,11 @@ def rhythm(pulse: Summary) -> str:
 
 def _rate(summary: Summary) -> str:
     rate, grade = summary["rate"], summary["evidence"]["grade"]
-    if rate["median_all_bpm"] is None:
-        return "None: no window holds a usable pulse."
+    if grade == "weak":
+        return f"None: only {covered(summary)} is reliable, which is too little for a median."
     if headline_bpm(summary) is None:
-        text = "Not to be trusted. The median of all windows is {median_all_bpm:.1f} breaths/min"
-        if grade == "weak":
-            text += ", and that of the few reliable ones {median_bpm:.1f}, over {covered}"
-        return f"{text}.".format(**rate, covered=covered(summary))
+        has_pulse = summary["pulse"]["median_bpm"] is not None
+        return f"None: no window {'is reliable' if has_pulse else 'holds a usable pulse'}."
     text = (
         "{median_bpm:.1f} breaths/min (median) over {covered}; nine in ten reliable windows lie "
         "between {p5_bpm:.1f} and {p95_bpm:.1f}."
@@ -167,6 +175,16 @@ def _reliability(summary: Summary) -> str:
     return f"{text} Not reliable: {', '.join(shares)}." if shares else text
 
 
+def _pauses(summary: Summary) -> str:
+    pauses_s = summary["pauses_s"]
+    total_s = sum(end_s - start_s for start_s, end_s in pauses_s)
+    return (
+        f"A good pulse shows no breathing in {count(len(pauses_s), 'pause')}, {duration(total_s)} "
+        f"in all. {_list_spans(summary, pauses_s, len(pauses_s))} That is no finding of apnoea, "
+        "and other pauses may have been missed."
+    )
+
+
 def _pulse(pulse: Summary) -> str:
     text = f"{pulse['median_bpm']:.0f} beats/min (median)."
     if not _RESTING_PULSE_BPM[0] <= pulse["median_bpm"] <= _RESTING_PULSE_BPM[1]:
@@ -181,16 +199,14 @@ def _pulse(pulse: Summary) -> str:
 
 def _breaths(summary: Summary) -> str:
     breaths = summary["breaths"]
-    if not breaths["reliable_count"]:
-        return f"{breaths['count']:,} found, none in a reliable stretch."
-    if headline_bpm(summary) is None:  # their typical length would announce a rate after all
-        return "{count:,} found, only {reliable_count:,} in reliable stretches.".format_map(breaths)
-    caveat = "" if breaths["duty_cycle_validated"] else ", unvalidated"
-    return (
-        "{count:,} found, {reliable_count:,} in reliable stretches. Typically "
-        "{median_inspiration_s:.1f} s in and {median_expiration_s:.1f} s out "
-        "(duty cycle {median_duty_cycle:.0%}{caveat})."
-    ).format(**breaths, caveat=caveat)
+    text = "{count:,} found, {reliable_count:,} in reliable stretches."
+    # Without a median rate, the breaths' typical length would announce one after all.
+    if summary.get("unvalidated") and breaths["reliable_count"] and headline_bpm(summary):
+        text += (
+            " Typically {median_inspiration_s:.1f} s in and {median_expiration_s:.1f} s out "
+            "(duty cycle {median_duty_cycle:.0%}, unvalidated)."
+        )
+    return text.format_map(breaths)
 
 
 def _reference(reference: Summary) -> str:
@@ -233,32 +249,42 @@ def describe(summary: Summary) -> str:
             f"{gaps(summary)}.{others if unused else ''}",
         ),
         *(("", note) for note in read["notes"]),
-        *([("Gaps", _list_gaps(summary))] if read.get("gaps_s") else []),
         ("Method", f"{method_name(method)}, {windows}."),
-        *findings(summary).items(),
     ]
-    lines = [file_name(summary)]
-    for heading, text in rows:
-        lines += textwrap.wrap(
-            printable(text), _COLUMNS, initial_indent=f"  {heading:<11}", subsequent_indent=" " * 13
-        )
+    lines = [file_name(summary), _paragraphs(rows), describe_findings(summary)]
     if periods := conditions(summary):
         table = [["period", "signal", "breaths/min", "reliable", "evidence", "pulse"]]
         for row in periods[:_MOST_LISTED]:
             rate = _cell(row["median_rate_bpm"] if is_announced(row) else None)
             cells = [_shorten(row["period"], 40), duration(row["signal_s"]), rate]
-            cells += [percent(row["reliable_share"] or 0), row["evidence"]]
+            verdict = [percent(row["reliable_share"] or 0), row["evidence"]]
+            cells += verdict if row["windows"] else ["-", "-"]
             table.append([*cells, _cell(row["pulse_bpm"], ".0f")])
         table += [[f"and {len(periods) - _MOST_LISTED:,} more"]] * (len(periods) > _MOST_LISTED)
         lines += ["", textwrap.indent(align(table), "  ")]
     return "\n".join(lines)
 
 
-def _list_gaps(summary: Summary) -> str:
-    read = summary["input"]
-    longest = sorted(sorted(read["gaps_s"], key=lambda gap: gap[0] - gap[1])[:_MOST_LISTED])
+def describe_findings(summary: Summary) -> str:
+    """The lines of `describe` that need neither a file nor its settings."""
+    gaps_s = summary["input"].get("gaps_s")
+    gaps = [("Gaps", _list_spans(summary, gaps_s, summary["input"]["gaps"]))] if gaps_s else []
+    return _paragraphs([*gaps, *findings(summary).items()])
+
+
+def _paragraphs(rows: Sequence[tuple[str, str]]) -> str:
+    return "\n".join(
+        textwrap.fill(
+            printable(text), _COLUMNS, initial_indent=f"  {heading:<11}", subsequent_indent=" " * 13
+        )
+        for heading, text in rows
+    )
+
+
+def _list_spans(summary: Summary, spans_s: list[list[float]], number: int) -> str:
+    longest = sorted(sorted(spans_s, key=lambda span: span[0] - span[1])[:_MOST_LISTED])
     listed = ", ".join(f"{duration(b - a)} at {moment(summary, a)}" for a, b in longest)
-    return f"{'The longest: ' * (read['gaps'] > len(longest))}{listed}{_zone(summary)}."
+    return f"{'The longest: ' * (number > len(longest))}{listed}{_zone(summary)}."
 
 
 def describe_many(summaries: Sequence[Summary]) -> str:
@@ -301,6 +327,7 @@ def _cells(summary: Summary) -> dict[str, str]:
         "breaths/min": _cell(headline_bpm(summary)),
         "reliable": percent(evidence["reliable_share"]),
         "evidence": evidence["grade"],
+        "pauses": str(len(summary.get("pauses_s", ())) or ""),
         "pulse": "*" * bool(rhythm(pulse)) + _cell(pulse["median_bpm"], ".0f"),
         "MAE": _cell((reference["all"] or {}).get("mae_bpm")) if reference else "",
     }

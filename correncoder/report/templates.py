@@ -5,7 +5,7 @@ from pathlib import Path
 
 import jinja2
 
-from correncoder.phrases import count
+from correncoder.phrases import count, printable
 from correncoder.report.periods import is_announced
 from correncoder.report.summary_text import duration, gap_share, moment, percent
 
@@ -13,9 +13,9 @@ _ASSETS = Path(__file__).with_name("assets")
 
 
 def fill(page: str, **values: object) -> str:
-    """`assets/<page>.html`, with the style sheet and the page's own script inside it."""
+    """`assets/<page>.html`, with the style sheet and any script of the page's inside it."""
     style = (_ASSETS / "report.css").read_text(encoding="utf-8")
-    script = (_ASSETS / f"{page}.js").read_text(encoding="utf-8")
+    script = "".join(path.read_text(encoding="utf-8") for path in _ASSETS.glob(f"{page}.js"))
     return _environment().get_template(f"{page}.html").render(values, style=style, script=script)
 
 
@@ -29,6 +29,6 @@ def _environment() -> jinja2.Environment:
         loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters |= {"percent": percent, "duration": duration, "counted": count}
-    environment.filters |= {"figure": _figure}
+    environment.filters |= {"figure": _figure, "printable": printable}
     environment.globals |= {"gap_share": gap_share, "moment": moment, "is_announced": is_announced}
     return environment

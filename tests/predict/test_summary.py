@@ -7,7 +7,6 @@ import pytest
 
 from correncoder.files import to_json
 from correncoder.methods import METHODS
-from correncoder.predict import summary as module
 from correncoder.predict.outputs import render_report
 from correncoder.predict.summary import summarise
 from correncoder.predict.tables import overview_row
@@ -26,27 +25,49 @@ def test_the_figures_are_the_planted_ones(planted):
     assert summary["reference"]["all"]["mae_bpm"] == round((221 + 20 * 9) / 241, 3)
 
 
-@pytest.mark.parametrize("validated", [False, True])
-def test_the_duty_cycle_is_called_unvalidated_until_it_is(planted, monkeypatch, validated):
-    monkeypatch.setattr(module, "DUTY_CYCLE_VALIDATED", validated)
+@pytest.mark.parametrize("is_wanted", [False, True])
+def test_unvalidated_figures_appear_only_when_asked_for(planted, is_wanted):
+    analysis = replace(planted(), conditions={"rest": [(0, 90)]})
+    summary = summarise(analysis) | {"unvalidated": is_wanted}
+    summary["breaths"] |= {"median_duty_cycle": 0.25}
+    summary["breaths"] |= {"median_inspiration_s": 1, "median_expiration_s": 3}
+    page = render_report(analysis, summary, in_cohort=True)
+    for text in (" ".join(describe(summary).split()), page):
+        assert ("duty cycle 25%, unvalidated" in text) == ("duty" in text) == is_wanted
+    assert ("RMSSD" in page) == ("SD (s)" in page) == is_wanted
+
+
+def test_pauses_are_mentioned_only_if_there_are_any(planted):
     summary = summarise(planted())
-    for text in (describe(summary), render_report(planted(), summary)):
-        assert ("unvalidated)" in text) != validated
+    assert "pause" not in (describe(summary) + describe_many([summary])).lower()
+    summary["pauses_s"] = [[30, 48], [70, 95]]
+    text = " ".join(describe(summary).split())
+    assert "no breathing in 2 pauses, 43 s in all. 18 s at 0:30, 25 s at 1:10." in text
+    header, row = describe_many([summary]).split("\n")
+    assert row[header.index("pauses") + 5] == "2"
+
+
+def test_a_period_shorter_than_a_window_has_no_reliable_share(planted):
+    summary = summarise(replace(planted(), conditions={"blink": [(0, 9)], "noise": [(100, 149)]}))
+    blink, noise = (line.split() for line in describe(summary).split("\n")[-2:])
+    assert blink[3:] == ["-"] * 4 and noise[3:6] == ["-", "0%", "none"]
 
 
 @pytest.mark.parametrize(
     ("rate_bpm", "trusted", "words"),
-    [(np.nan, 0, "no window holds"), (15, 0, "Not to be trusted"), (15, 2, "few reliable ones")],
+    [(np.nan, 0, "no window holds"), (15, 0, "no window is reliable"), (15, 2, "too little")],
 )
 def test_no_rate_is_announced_without_reliable_windows(planted, rate_bpm, trusted, words):
     analysis = planted()
     index = np.arange(len(analysis.estimate))
-    found = replace(analysis.estimate, rate_bpm=0 * index + rate_bpm, reliable=index < trusted)
+    rates = {"rate_bpm": 0 * index + rate_bpm, "pulse_bpm": 0 * index + 4 * rate_bpm}
+    found = replace(analysis.estimate, **rates, reliable=index < trusted)
     analysis = replace(analysis, estimate=found)
     summary = json.loads(to_json(summarise(analysis)))
     assert words in " ".join(describe(summary).split())
-    assert "15.0" not in describe_many([summary])
-    assert "<b>–</b> breaths/min" in render_report(analysis, summary)
+    page = render_report(analysis, summary, in_cohort=True).partition("<script")[0]
+    assert "15.0" not in describe(summary) + describe_many([summary]) + page
+    assert "<b>–</b> breaths/min" in page
 
 
 def judged(planted, duration_s, reliable, gaps_s=(), **fields):
@@ -68,9 +89,9 @@ def judged(planted, duration_s, reliable, gaps_s=(), **fields):
         (1200, False, "good", "Rate 15.0 breaths/min (median) over all 20 min;"),
         (1200, True, "partial", "Irregular in 100% of windows"),
         (465, False, "partial", "Partial evidence: 15.0 breaths/min (median) over 8 min of 20 min"),
-        (465, True, "weak", "Not to be trusted"),
-        (150, False, "weak", "few reliable ones 15.0, over 2 min 44 s of 20 min."),
-        (0, False, "none", "Not to be trusted"),
+        (465, True, "weak", "too little for a median"),
+        (150, False, "weak", "None: only 2 min 44 s of 20 min is reliable"),
+        (0, False, "none", "None: no window is reliable"),
     ],
 )
 def test_a_headline_is_no_louder_than_its_evidence(planted, until_s, is_irregular, grade, words):
@@ -78,7 +99,7 @@ def test_a_headline_is_no_louder_than_its_evidence(planted, until_s, is_irregula
     summary, text = judged(planted, 1200, lambda t: t < until_s, irregular_pulse=irregular)
     assert overview_row(summary)["evidence"] == grade and words in text
     is_announced = grade in ("good", "partial")
-    assert ("15.0" in describe_many([summary])) == ("Typically" in text) == is_announced
+    assert ("15.0" in describe_many([summary])) == ("15.0" in text) == is_announced
 
 
 def test_the_page_explains_each_reason_that_occurs(planted):

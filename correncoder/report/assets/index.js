@@ -18,13 +18,14 @@
     headings[column].ariaSort = direction > 0 ? "ascending" : "descending";
   }
 
-  // The tab remembers the order, so that it is the same on the way back from a report.
-  function remembered(order) {
+  // The tab remembers the sorts, so that the order is the same on the way back from a report.
+  // Ties keep the order of the sort before, so the last one alone would not do.
+  function remembered(sorts) {
     try {
-      if (order) sessionStorage.setItem(location.pathname, JSON.stringify(order));
-      return JSON.parse(sessionStorage.getItem(location.pathname));
+      if (sorts) sessionStorage.setItem(`sorts ${location.pathname}`, JSON.stringify(sorts));
+      return JSON.parse(sessionStorage.getItem(`sorts ${location.pathname}`)) ?? [];
     } catch {
-      return null; // the browser's settings forbid storage
+      return []; // the browser's settings forbid storage
     }
   }
 
@@ -32,10 +33,9 @@
     heading.querySelector("button")?.addEventListener("click", () => {
       const direction = heading.ariaSort === "ascending" ? -1 : 1;
       sort(column, direction);
-      remembered([column, direction]);
+      remembered([...remembered().filter(([other]) => other !== column), [column, direction]]);
     });
   });
-  const order = remembered();
-  if (order && headings[order[0]]) sort(...order);
+  for (const [column, direction] of remembered()) if (headings[column]) sort(column, direction);
   document.body.dataset.drawn = "";
 })();

@@ -5,12 +5,13 @@
   const MOST_POINTS = 1200;
   const MOST_MARKED_BREATHS = 300;
   const SHORTEST_SPAN_S = 2;
-  const PERIOD_COLOURS = 8;
+  const PERIOD_COLOURS = 8; // any further conditions share a ninth
   const DOUBLE_CLICK_MS = 300;
   const TICK_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200];
 
   const element = (id) => document.getElementById(id);
   const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+  const asText = (name) => name.replaceAll("&", "&amp;").replaceAll("<", "&lt;"); // plotly reads markup
   const data = JSON.parse(element("data").textContent);
   const charts = [element("rates"), element("signals")];
   if (!window.Plotly) {
@@ -221,6 +222,22 @@
     }));
   }
 
+  // A box from `bottom` to the top of the chart over each of the stretches that is in view.
+  function boxes(name, spans_s, fillColour, bottom = 0) {
+    const shown = spans_s.filter(([from_s, to_s]) => to_s > span[0] && from_s < span[1]);
+    return {
+      ...AREA,
+      name,
+      x: shown.flatMap(([from_s, to_s]) => [from_s, from_s, to_s, to_s, null]),
+      y: shown.flatMap(() => [bottom, 1, 1, bottom, null]),
+      fill: "toself",
+      fillcolor: colour(fillColour),
+    };
+  }
+
+  // The outline keeps a pause in sight when it is narrower than a pixel.
+  const pauses = () => ({ ...boxes("pauses", data.pauses_s, "pause-fill"), line: line("pause-fill", 1.5) });
+
   function draw(chart, traces, layout) {
     const common = {
       width: chart.clientWidth,
@@ -245,28 +262,39 @@
     if (bin.reasons.length) lines.push(`${bin.doubtedShare < 1 ? "partly " : ""}not reliable: ${bin.reasons.join(", ")}`);
     if (bin.pulse) lines.push(`pulse ${bin.pulse.toFixed(0)}${bin.irregular ? ", irregular" : ""}`);
     if (bin.reference) lines.push(`reference ${bin.reference.toFixed(1)}`);
-    for (const { name, spans_s } of data.periods) {
+    for (const { name, spans_s } of [{ name: "pause", spans_s: data.pauses_s }, ...data.periods]) {
       const isInside = spans_s.some(([from_s, to_s]) => from_s <= bin.time_s && bin.time_s < to_s);
-      if (isInside) lines.push(name.replaceAll("&", "&amp;").replaceAll("<", "&lt;"));
+      if (isInside) lines.push(asText(name));
     }
     return lines.join("<br>");
   }
 
   // A band along the top of each labelled period, and a tint below it.
   function periodShading() {
-    return data.periods.slice(0, PERIOD_COLOURS).flatMap((_, shade) => {
-      const spans = data.periods.filter((_, i) => i % PERIOD_COLOURS === shade).flatMap((period) => period.spans_s);
-      const shown = spans.filter(([from_s, to_s]) => to_s > span[0] && from_s < span[1]);
+    return data.periods.slice(0, PERIOD_COLOURS + 1).flatMap((period, shade) => {
+      const periods = shade < PERIOD_COLOURS ? [period] : data.periods.slice(shade);
+      const spans_s = periods.flatMap((one) => one.spans_s);
       return [[0, 0.09], [0.96, 0.85]].map(([bottom, opacity]) => ({
-        ...AREA,
-        name: `period ${shade}`,
-        x: shown.flatMap(([from_s, to_s]) => [from_s, from_s, to_s, to_s, null]),
-        y: shown.flatMap(() => [bottom, 1, 1, bottom, null]),
-        fill: "toself",
-        fillcolor: colour(`period-${shade}`),
+        ...boxes(`period ${shade}`, spans_s, `period-${shade}`, bottom),
         opacity,
       }));
     });
+  }
+
+  // Each band's name, where there is room for it.
+  function periodNames(chart) {
+    const letter_s = (7 * length()) / chart.clientWidth;
+    const bands = data.periods
+      .flatMap(({ name, spans_s }) => spans_s.map(([a, b]) => [name, Math.max(a, span[0]), Math.min(b, span[1])]))
+      .filter(([name, from_s, to_s]) => to_s - from_s > (name.length + 1) * letter_s);
+    return {
+      name: "period names",
+      x: bands.map(([, from_s, to_s]) => (from_s + to_s) / 2),
+      y: bands.map(() => 0.91),
+      text: bands.map(([name]) => asText(name)),
+      mode: "text",
+      hoverinfo: "skip",
+    };
   }
 
   function drawRates() {
@@ -280,6 +308,8 @@
     const traces = [
       ...shading(),
       ...periodShading(),
+      periodNames(chart),
+      pauses(),
       { ...series("reference"), mode: "lines", line: line("measured", 1.5) },
       { ...series("doubted"), mode: "markers", marker: { color: colour("doubt"), size: 3.5 } },
       {
@@ -321,11 +351,11 @@
       name: "breaths",
       x: shown.map((i) => breaths.start_s[i]),
       y: shown.map((i) => waveform.values[Math.round(indexOf(waveform, breaths.start_s[i]))]),
-      text: shown.map(
-        (i) =>
-          `${timeLabel(breaths.start_s[i])}<br>${breaths.inspiration_s[i].toFixed(1)} s in, ` +
-          `${breaths.expiration_s[i].toFixed(1)} s out`,
-      ),
+      text: shown.map((i) => {
+        const [in_s, out_s] = [breaths.inspiration_s[i], breaths.expiration_s[i]];
+        const phases = `: ${in_s.toFixed(1)} s in, ${out_s.toFixed(1)} s out (unvalidated)`;
+        return `${timeLabel(breaths.start_s[i])}<br>${(in_s + out_s).toFixed(1)} s long${data.unvalidated ? phases : ""}`;
+      }),
       hoverinfo: "text",
       mode: "markers",
       marker: { size: 7, color: colour("ink") },
@@ -353,7 +383,10 @@
       { name: "waveform", ...part((i) => sure[i]), line: line("breathing", 2) },
       { name: "guess", ...part((i) => !sure[i]), line: { ...line("guess", 1), dash: "2px,3px" } },
       { ...breathMarks(span), yaxis: "y3" },
+      pauses(),
     ];
+    const inView = data.channels.filter(([from_s], i) => from_s < span[1] && !(data.channels[i + 1]?.[0] <= span[0]));
+    element("channels")?.replaceChildren([...new Set(inView.map(([, name]) => name))].join(", "));
     if (reference) traces.push({ name: "reference", ...measured, yaxis: "y2", line: line("measured", 1.3) });
     const unitless = { showticklabels: false, showgrid: false };
     // A reference of another kind would look wrong on top of a right waveform, so it gets a row.
@@ -384,6 +417,7 @@
     const kept_s = Math.min(Math.max(length_s, SHORTEST_SPAN_S), data.duration_s);
     const from_s = Math.min(Math.max(middle_s - kept_s / 2, 0), data.duration_s - kept_s);
     span = [from_s, from_s + kept_s];
+    element("again").value = "";
     redraw();
   }
 
@@ -400,20 +434,23 @@
   };
   const KEYS = { ArrowLeft: "earlier", ArrowRight: "later", "+": "closer", "=": "closer", "-": "wider", 0: "whole" };
 
-  // A time as the axis writes it; without a clock, plain seconds too. NaN if the recording lacks it.
-  function parseTime(text) {
-    const match = /^(?:(\d\d-\d\d) +)?(\d+(?:\.\d+)?)(?::([0-5]?\d))?(?::([0-5]?\d))?$/.exec(text.trim());
-    if (!match) return NaN;
+  // Every moment of the recording that a time can mean. It is typed as the axis writes it, with
+  // colons or points; without a clock, plain seconds will do.
+  function parseTime(typed) {
+    const text = typed.trim().replace(/[.,h](?=\d\d(\D|$))/g, ":");
+    const match = /^(?:(\d\d-\d\d) +)?(\d+(?:\.\d+$)?)(?::([0-5]?\d))?(?::([0-5]?\d))?$/.exec(text);
+    if (!match) return [];
     const [first, second = 0, third = 0] = match.slice(2).map((part) => part && Number(part));
     const hours_s = 3600 * first + 60 * second + third;
     if (data.clock) {
+      if (first >= 24 || first % 1) return [];
       // A time to the minute may lie just before the first sample.
       const early_s = (data.clock.origins[0][1] - hours_s) % 86400;
-      const times = [...clockTimes([0, data.duration_s], 86400, hours_s), ...(early_s < 60 ? [0] : [])];
-      return times.find((time_s) => first < 24 && timeLabel(time_s).startsWith(match[1] ?? "")) ?? NaN;
+      const times = [...(early_s > 0 && early_s < 60 ? [0] : []), ...clockTimes([0, data.duration_s], 86400, hours_s)];
+      return times.filter((time_s) => timeLabel(time_s).startsWith(match[1] ?? ""));
     }
     const time_s = !match[3] ? first : match[4] || data.duration_s >= 3600 ? hours_s : hours_s / 60;
-    return time_s <= data.duration_s + 0.5 ? time_s : NaN;
+    return time_s <= data.duration_s + 0.5 ? [time_s] : [];
   }
 
   function listenTo(chart) {
@@ -444,19 +481,25 @@
     const box = element("time");
     box.placeholder = timeLabel(data.duration_s / 2, false);
     box.oninput = () => box.setCustomValidity("");
+    let last_s;
     element("go").onsubmit = (event) => {
       event.preventDefault();
-      const time_s = parseTime(box.value);
-      if (Number.isNaN(time_s)) {
+      const times = parseTime(box.value);
+      if (!times.length) {
         box.setCustomValidity(`Give a time from ${timeLabel(0)} to ${timeLabel(data.duration_s)}.`);
         box.reportValidity();
       } else {
-        goTo(time_s);
+        // The clock repeats an hour in autumn, and every hour on the next day.
+        const next = (times.indexOf(last_s) + 1) % times.length;
+        goTo((last_s = times[next]));
+        if (times.length > 1) element("again").value = `${next + 1} of ${times.length}: enter it again for the next`;
         box.blur(); // so that the arrow keys move the charts
       }
     };
     addEventListener("keydown", (event) => {
       if (event.target === box || event.ctrlKey || event.metaKey || event.altKey) return;
+      const table = event.target.closest(".wide");
+      if (event.key.startsWith("Arrow") && table?.scrollWidth > table?.clientWidth) return; // they scroll it
       const action = event.key.toLowerCase() === "g" ? () => box.select() : ACTIONS[KEYS[event.key]];
       if (action) event.preventDefault();
       action?.();
