@@ -14,10 +14,10 @@ from correncoder.files import atomic_path, bundled
 from correncoder.methods.weights import check_version
 from correncoder.models.corr_encoder import CorrEncoder
 from correncoder.models.custom import CustomNet
-from correncoder.models.earlier.robust_net import RobustNet
 from correncoder.models.memory_net import MemoryNet
 from correncoder.models.network import Network, as_list
 from correncoder.recording import Array, WaveformKind
+from correncoder.stored.checkpoints import earlier_network, upgrade_checkpoint
 
 NETWORKS: dict[str, type[Network]] = {"correncoder": CorrEncoder, "robust": MemoryNet}
 """Our own networks, each of which has a shipped checkpoint."""
@@ -32,15 +32,8 @@ def build_network(name: str, **arguments: Any) -> Network:
     classes = NETWORKS | {CustomNet.name: CustomNet}
     if name not in classes:
         raise ConfigError(f"model.name must be one of {', '.join(classes)}, got {name!r}.")
-    if name == "robust":
-        generation = arguments.pop("generation", 1)  # the files of the first don't name it
-        if generation not in (1, 2):
-            raise ConfigError(f"model.generation must be 1 or 2, got {generation!r}.")
-        if generation == 1:
-            classes[name] = RobustNet
-            arguments.pop("memory", None)
     try:
-        return classes[name](**arguments)
+        return earlier_network(name, arguments) or classes[name](**arguments)
     except TypeError as error:
         raise ConfigError(f"The model {name} can't be built from {arguments}: {error}.") from error
 
@@ -137,8 +130,8 @@ def load_checkpoint(source: str | os.PathLike[str], trust: str | bool | None = N
         raise foreign from error
     check_version(path, version)
     try:
-        name, arguments = stored.get("network", stored["method"]), dict(stored["arguments"])
-        state = stored["state_dict"]
+        upgrade_checkpoint(stored)
+        name, arguments, state = stored["network"], dict(stored["arguments"]), stored["state_dict"]
         about = stored["waveform_kind"], stored["training_subjects"], stored["config"]
     except (KeyError, TypeError, ValueError) as error:
         raise foreign from error

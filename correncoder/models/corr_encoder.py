@@ -9,7 +9,6 @@ from torch import Tensor, nn
 
 from correncoder.dsp.segments import SEGMENT, scale_segments
 from correncoder.errors import ConfigError
-from correncoder.models.dropout import FastDropout
 from correncoder.models.export_layers import FourierLayer, PlainLayer
 from correncoder.models.segment_network import SegmentNetwork
 from correncoder.models.spectral_conv import SpectralConv1d, SpectralConvTranspose1d
@@ -61,7 +60,7 @@ class CorrEncoder(SegmentNetwork):
         self.decoder = nn.ModuleList(
             SpectralConvTranspose1d(o, i, k, padding=p) for i, o, k, p in reversed(shapes)
         )
-        self.dropout, self.spectral = FastDropout(dropout), spectral
+        self.dropout, self.spectral = nn.Dropout(dropout), spectral
 
     def forward(self, ppg: Tensor) -> Tensor:
         """Segments in any units, (batch, 288), to breathing on a scale of 0 to 1, (batch, 288)."""

@@ -122,6 +122,7 @@ class MemoryNet(Network):
         harmonics: The multiples of a candidate rate at which the head sees the spectra.
         count, modulations, depth, pauses: False blanks, for an ablation: the turns of the phase,
             all the demodulator's features, its depths, or the fading of the outputs in a pause.
+        generation: Tells this class from the earlier `robust` in a file.
     """
 
     name = method = "robust"
@@ -149,6 +150,7 @@ class MemoryNet(Network):
         modulations: bool = True,
         depth: bool = True,
         pauses: bool = True,
+        generation: int = 2,
     ) -> None:
         super().__init__()
         gates = [index for index in gates if index in range(len(dilations))]
@@ -160,7 +162,7 @@ class MemoryNet(Network):
                 "model.harmonics needs a value."
             )
         self.arguments: dict[str, Any] = {
-            "generation": 2,
+            "generation": generation,
             "width": width,
             "dilations": list(dilations),
             "gates": gates,
@@ -218,8 +220,9 @@ class MemoryNet(Network):
                 if self.memory is not None and index == self.memory_after:
                     remembered, lstm_state = self.memory(x, lstm_state, span_s)
                     x = x + remembered
-            drawn, learned = self.decoder(x).squeeze(2), self.channels(x).squeeze(2)
-        waveforms = drawn.float().reshape(batch, 3, _PER_FRAME, -1).transpose(2, 3).flatten(2) + 0.5
+            traces, learned = self.decoder(x).squeeze(2), self.channels(x).squeeze(2)
+        traces = traces.float().reshape(batch, 3, _PER_FRAME, -1)
+        waveforms = traces.transpose(2, 3).flatten(2) + 0.5
         direct = found.modulations[:, :3], found.wide_baseline, found.heart_rate
         channels = torch.cat([learned.float(), *direct], 1).transpose(1, 2)
         return Encoded(waveforms, channels, lstm_state)
@@ -262,6 +265,29 @@ class MemoryNet(Network):
             breathing=breathing,
             next_state=torch.cat([encoded.lstm_state, means], 1),
         )
+
+    def training_pass(
+        self, ppg: Tensor, frames: Tensor, in_loss: Tensor, half: bool
+    ) -> tuple[Tensor, Tensor, Tensor, list[tuple[float, Tensor]]]:
+        """The waveforms, the phase, the odds of breathing, and each set of logits with its weight.
+
+        The logits are those of the windows `in_loss`. The memory needs the other windows too, but
+        no gradient through them.
+        """
+        lstm_state, means = self.blank_state(ppg).split(self.state_sizes, 1)
+        encoded = self.encode(ppg, lstm_state, half=half)
+        chosen, others = frames[in_loss], frames[~in_loss]
+        with torch.autocast(ppg.device.type, enabled=half, cache_enabled=False):
+            logits, hidden = self.head(encoded.channels, chosen)
+            ratings = [(0.5, logits)]
+            if (memory := self.rate_memory) is not None:
+                with torch.no_grad():
+                    every = torch.cat([logits, self.head(encoded.channels, others)[0]], 1)
+                    start_s = torch.cat([chosen[:, 0], others[:, 0]]) / FRAME_FS
+                    means = means.unflatten(1, (len(SPANS_S), -1))
+                    means = memory.recall(means, every.to(means), start_s, chosen[:, 0] / FRAME_FS)
+                ratings = [(0.25, logits), (0.4, memory(logits, hidden, means))]
+        return encoded.waveforms, encoded.phase, encoded.breathing_odds, ratings
 
     def blank_state(self, ppg: Tensor) -> Tensor:
         """The state at the start of each signal of a batch."""

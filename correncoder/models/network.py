@@ -53,6 +53,10 @@ class Network(nn.Module):
         """The waveform, rate and confidence of each lone window of PPG, (batch, samples)."""
         raise NotImplementedError
 
+    def muon_kernels(self) -> list[Tensor]:
+        """The weights that `optimizer.muon` is for: the matrices of the hidden layers."""
+        return [w for w in self.parameters() if w.ndim > 1 and min(w.flatten(1).shape) >= 15]
+
     def for_export(self, plain: bool) -> Self:
         """Itself, or a copy with layers that suit a graph: ordinary ones if `plain`."""
         return self

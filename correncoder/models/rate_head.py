@@ -127,9 +127,9 @@ class RateMemory(nn.Module):
         """The head's outputs and the means, (batch, spans, windows, rates), to better logits."""
         means = means / (means.sum(3, keepdim=True) + 0.02)
         chance = torch.softmax(logits.detach(), 2)[:, None]
-        seen = (torch.cat([chance, means], 1) + 1e-4).sqrt().permute(0, 2, 3, 1)
-        agreement = (seen[..., :1] * seen[..., 1:]).sum(2)  # of this window with each mean
-        x = self.present(hidden) + self.past(3 * seen)
+        roots = (torch.cat([chance, means], 1) + 1e-4).sqrt().permute(0, 2, 3, 1)
+        agreement = (roots[..., :1] * roots[..., 1:]).sum(2)  # of this window with each mean
+        x = self.present(hidden) + self.past(3 * roots)
         x = torch.relu(x + self.rivals(torch.cat([hidden.max(2).values, agreement], 2))[:, :, None])
         return logits + 4 * self.score(x).squeeze(3).float()
 

@@ -49,6 +49,11 @@ def checked_config(cfg: DictConfig) -> dict[str, Any]:
             if not (isinstance(value, int | type(least)) and value >= least):
                 kind = "a whole number" if isinstance(least, int) else "a number"
                 raise ConfigError(f"{key} must be {kind} of at least {least:g}, got {value!r}.")
+    if config["model"].get("generation", 2) != 2:
+        raise ConfigError(
+            "model.generation can't be chosen: leave it out. A run that has begun keeps its "
+            "network, and init_from brings that of an earlier checkpoint."
+        )
     for group, taker in (("optimizer", BreathingModule), ("crops", CropOptions)):
         if unknown := config.get(group, {}).keys() - inspect.signature(taker).parameters:
             raise ConfigError(f"There is no key {group}.{min(unknown)}: `--cfg job` lists them.")

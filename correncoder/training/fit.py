@@ -58,10 +58,10 @@ def initial_checkpoint(config: dict[str, Any]) -> Checkpoint:
 
 def check_unseen(checkpoint: Checkpoint, test_subjects: list[str]) -> None:
     """Refuse to test on anyone whom the starting weights have seen."""
-    if seen := sorted(set(checkpoint.training_subjects) & set(test_subjects)):
+    if leaked := sorted(set(checkpoint.training_subjects) & set(test_subjects)):
         raise ConfigError(
-            f"The weights in init_from were trained on {len(seen)} of the test patients "
-            f"(such as {seen[0]}): start from weights trained on other data, or set init_from=null."
+            f"The weights in init_from were trained on {len(leaked)} of the test patients "
+            f"(such as {leaked[0]}): start from other weights, or set init_from=null."
         )
 
 
@@ -75,8 +75,7 @@ def assemble(
         trainer = build_trainer(config, folder, monitor)
     validation = recipe.validation_batches(split.validation, config) if split.validation else []
     check_monitored(trainer, bool(validation))
-    kernels = recipe.muon_kernels(network)
-    module = BreathingModule(network, recipe.loss, muon_kernels=kernels, **config["optimizer"])
+    module = BreathingModule(network, recipe.loss, **config["optimizer"])
     return trainer, module, validation
 
 
@@ -87,8 +86,8 @@ def fit(config: dict[str, Any], split: Split, folder: Path) -> dict[str, Any]:
     check_unseen(checkpoint, subjects_of(split.test))
     recipe = RECIPES[checkpoint.name]
     checkpoint.waveform_kind = recipe.waveform_kind(split.train)
-    seen = subjects_of(split.train + split.validation)
-    checkpoint.training_subjects = sorted({*checkpoint.training_subjects, *seen})
+    subjects = subjects_of(split.train + split.validation)
+    checkpoint.training_subjects = sorted({*checkpoint.training_subjects, *subjects})
     checkpoint.config = config | {"data": config["data"] | {"root": None}}
     trainer, module, validation = assemble(config, checkpoint, split, folder)
     data = recipe.data_module(split.train, config)

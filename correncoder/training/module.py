@@ -1,7 +1,7 @@
 """The Lightning module: a network, its loss and its optimiser."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -9,6 +9,7 @@ from lightning.pytorch import LightningModule, Trainer
 from torch import Tensor, nn
 
 from correncoder.errors import ConfigError
+from correncoder.models.network import Network
 from correncoder.training.data import Batch
 from correncoder.training.muon import MuonAdamW
 
@@ -35,31 +36,30 @@ class BreathingModule(LightningModule):
         weight_decay: Decoupled from the gradient, as in AdamW.
         schedule: `constant`, or `one_cycle` for a short warm-up and a linear fall to zero.
         clip_norm: The largest gradient norm, or None. The trainer's `gradient_clip_val` wins.
-        muon: Train `muon_kernels` with Muon in place of Adam.
+        muon: Train the network's `muon_kernels` with Muon in place of Adam.
     """
 
     def __init__(
         self,
-        network: nn.Module,
+        network: Network,
         loss: Loss,
         lr: float,
         weight_decay: float = 0.0,
         schedule: str = "constant",
         clip_norm: float | None = None,
         muon: bool = False,
-        muon_kernels: Sequence[Tensor] = (),
     ) -> None:
         super().__init__()
         if schedule not in ("constant", "one_cycle"):
             raise ConfigError(
                 f"optimizer.schedule must be constant or one_cycle, got {schedule!r}."
             )
-        if muon and not muon_kernels:
-            raise ConfigError("optimizer.muon is for model=robust: leave it out.")
         self.network, self.loss = network, loss
         self.lr, self.weight_decay, self.schedule = lr, weight_decay, schedule
         self.clip_norm = clip_norm
-        self.muon_kernels = list(muon_kernels) if muon else []
+        self.muon_kernels = network.muon_kernels() if muon else []
+        if muon and not self.muon_kernels:
+            raise ConfigError("This network has no layer wide enough for optimizer.muon: unset it.")
         self._terms: dict[str, list[dict[str, Tensor]]] = {"train": [], "validation": []}
 
     def configure_optimizers(self) -> Any:
@@ -128,18 +128,3 @@ class BreathingModule(LightningModule):
             self.log(f"{part}/loss", loss, logger=False, prog_bar=True)  # for callbacks to monitor
             log_scalars(self.trainer, means)
         return loss
-
-    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        """Version 0.1 optimised by hand, and so counted its steps in another place."""
-        loops = checkpoint["loops"]["fit_loop"]
-        by_hand = loops["epoch_loop.manual_optimization.optim_step_progress"]
-        automatic = loops["epoch_loop.automatic_optimization.optim_progress"]["optimizer"]
-        if not automatic["step"]["total"]["completed"]:
-            automatic["step"] = by_hand
-
-    def on_train_start(self) -> None:
-        """Bring the scheduler to the step reached, since a state of version 0.1 holds none."""
-        for config in self.trainer.lr_scheduler_configs:
-            config.scheduler.last_epoch = self.global_step
-            for group in config.scheduler.optimizer.param_groups:
-                group.update(initial_lr=self.lr, lr=self.lr * self._one_cycle(self.global_step))

@@ -4,11 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from torch import Tensor
-
 from correncoder.errors import DatasetError
 from correncoder.models.checkpoint import Checkpoint
-from correncoder.models.earlier.robust_net import RobustNet
 from correncoder.recording import Record, WaveformKind
 from correncoder.training.crops import CropDataModule, CropOptions
 from correncoder.training.data import Batch, SeededDataModule, SegmentDataModule
@@ -25,14 +22,12 @@ class Recipe:
         data_module: From the training records and the config.
         waveform_kind: What the network's output resembles after training on the records.
         calibrate: Runs on the validation records after training.
-        muon_kernels: The network's weights that `optimizer.muon` is for.
     """
 
     data_module: Callable[[list[Record], dict[str, Any]], SeededDataModule]
     loss: Loss
     waveform_kind: Callable[[list[Record]], WaveformKind]
     calibrate: Callable[[Checkpoint, list[Record]], None] | None = None
-    muon_kernels: Callable[[Any], list[Tensor]] = lambda network: []
 
     def validation_batches(self, records: list[Record], config: dict[str, Any]) -> list[Batch]:
         """Fixed batches, made as those for training are, but few crops and no simulated ones."""
@@ -57,14 +52,8 @@ def _preferred_kind(records: list[Record]) -> WaveformKind:
     return "capnogram" if any(r.breathing_kind == "capnogram" for r in records) else "volume"
 
 
-def _hidden_kernels(network: Any) -> list[Tensor]:
-    if isinstance(network, RobustNet):  # as its saved optimisers have it
-        return [block.get_parameter("0.weight") for block in network.blocks]
-    return [w for w in network.parameters() if w.ndim > 1 and min(w.flatten(1).shape) >= 15]
-
-
 RECIPES = {
     "correncoder": Recipe(_segments, segment_loss, common_kind),
     "custom": Recipe(_segments, segment_loss, common_kind),
-    "robust": Recipe(_crops, robust_loss, _preferred_kind, calibrate, _hidden_kernels),
+    "robust": Recipe(_crops, robust_loss, _preferred_kind, calibrate),
 }

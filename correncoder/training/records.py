@@ -15,7 +15,7 @@ from correncoder.errors import ConfigError, DatasetError
 from correncoder.methods.base import to_float32
 from correncoder.recording import Array, Record, WaveformKind
 
-_FOLDER_KEYS = ("ppg_channel", "breathing_channel", "fs", "breathing_kind", "exclude")
+_FOLDER_KEYS = ("ppg_channel", "breathing_channel", "fs", "breathing_kind", "patients", "exclude")
 
 
 def load_records(data: Mapping[str, Any]) -> list[Record]:
@@ -24,7 +24,7 @@ def load_records(data: Mapping[str, Any]) -> list[Record]:
 
 
 def load_data(data: Mapping[str, Any]) -> Data:
-    """Load every data set in `data["datasets"]`. A flow is integrated, and taught as a volume."""
+    """Load every data set in `data["datasets"]`. A flow is integrated, and learned as a volume."""
     records, own = [], Data([])
     for name in data["datasets"]:
         if name == "simulated":
@@ -33,7 +33,6 @@ def load_data(data: Mapping[str, Any]) -> Data:
             from correncoder.datasets import folder
 
             options = {key: data.get(key) for key in _FOLDER_KEYS}
-            options["patients"] = data.get("patients", "subfolder")  # as version 0.1 grouped them
             own = folder.read(Path(data["path"]).expanduser(), **options)
             records += map(as_volume, own.records)
         elif name in TEST_ONLY:

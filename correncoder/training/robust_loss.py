@@ -13,11 +13,10 @@ from torch.nn import functional
 
 from correncoder.evaluation.metrics import CONSTANT_BPM, with_errors
 from correncoder.evaluation.scoring import WINDOW_S, score_method
-from correncoder.methods.robust import FRAME_FS, HOP_S, WAVEFORM_FS
+from correncoder.methods.robust import HOP_S, WAVEFORM_FS
 from correncoder.models.checkpoint import Checkpoint
-from correncoder.models.earlier.robust_net import RobustNet
 from correncoder.models.memory_net import MemoryNet
-from correncoder.models.rate_head import RATES_BPM, SPANS_S
+from correncoder.models.rate_head import RATES_BPM
 from correncoder.recording import Array, Record
 from correncoder.training.data import Batch
 
@@ -25,11 +24,8 @@ _LABEL_WIDTH_BPM = 0.55
 _SHIFT_COST = 0.008  # of shifting a target by 1 s, against a squared error near 0.1
 _PRIOR = 2.0  # the cost of moving the slope or the offset by 1, in nats
 
-# The waveforms, the phase, the odds of breathing, and each set of rate logits with its weight.
-_Taught = tuple[Tensor, Tensor, Tensor, list[tuple[float, Tensor]]]
 
-
-def robust_loss(network: MemoryNet | RobustNet, batch: Batch) -> dict[str, Tensor]:
+def robust_loss(network: MemoryNet, batch: Batch) -> dict[str, Tensor]:
     """The waveforms, the breathing phase, each window's rate, and where breathing pauses."""
     device = batch["ppg"].device
     half = _has_bfloat16(device) or torch.is_autocast_enabled(device.type)
@@ -40,12 +36,11 @@ def robust_loss(network: MemoryNet | RobustNet, batch: Batch) -> dict[str, Tenso
     frames = torch.arange(count.shape[1], device=device)
     frames = frames.unfold(0, round(float(batch["window_s"]) * frame_fs), round(HOP_S * frame_fs))
     # Neighbouring windows overlap so much that a third of them teach nearly as well as all.
-    taught = torch.arange(len(frames), device=device) % 3 == len(frames) % 2
+    in_loss = torch.arange(len(frames), device=device) % 3 == len(frames) % 2
     has_trace = batch["weights"].sum(1) > 0
     with torch.autocast(device.type, enabled=False):  # only the learned layers bear half precision
-        run = _run if isinstance(network, MemoryNet) else _run_earlier
-        waveforms, phase, odds, ratings = run(network, batch["ppg"], frames, taught, half)
-        frames = frames[taught]
+        waveforms, phase, odds, ratings = network.training_pass(batch["ppg"], frames, in_loss, half)
+        frames = frames[in_loss]
         shifted, unshifted = _waveform_losses(waveforms - 0.5, batch)
         labels = _rate_labels(count[:, frames], breathes[:, frames], frame_fs, has_trace)
         rate = -labels * sum(share * torch.log_softmax(logits, 2) for share, logits in ratings)
@@ -59,33 +54,6 @@ def robust_loss(network: MemoryNet | RobustNet, batch: Batch) -> dict[str, Tenso
                 odds, breathes.float(), count.isfinite().float()
             )
     return terms
-
-
-def _run(network: Any, ppg: Tensor, frames: Tensor, taught: Tensor, half: bool) -> _Taught:
-    """The memory needs the ratings of all windows, but no gradient through them."""
-    lstm_state, means = network.blank_state(ppg).split(network.state_sizes, 1)
-    encoded = network.encode(ppg, lstm_state, half=half)
-    with torch.autocast(ppg.device.type, enabled=half, cache_enabled=False):
-        logits, hidden = network.head(encoded.channels, frames[taught])
-        ratings = [(0.5, logits)]
-        if (memory := network.rate_memory) is not None:
-            with torch.no_grad():
-                every = torch.cat([logits, network.head(encoded.channels, frames[~taught])[0]], 1)
-                start_s = torch.cat([frames[taught, 0], frames[~taught, 0]]) / FRAME_FS
-                means = means.unflatten(1, (len(SPANS_S), -1))
-                means = memory.recall(means, every.to(means), start_s, frames[taught, 0] / FRAME_FS)
-            ratings = [(0.25, logits), (0.4, memory(logits, hidden, means))]
-    return encoded.waveforms, encoded.phase, encoded.breathing_odds, ratings
-
-
-def _run_earlier(network: Any, ppg: Tensor, frames: Tensor, taught: Tensor, half: bool) -> _Taught:
-    frames = frames[taught]
-    waveforms, channels = network.encode(ppg, half)
-    firsts = channels.shape[1] * torch.arange(len(ppg), device=ppg.device)
-    logits = network.head(channels.flatten(0, 1), (firsts[:, None, None] + frames).flatten(0, 1))
-    ratings = [(0.5, logits.T.unflatten(0, (len(ppg), -1)))]
-    odds = network.breathing_odds(channels) if network.pauses else channels[..., 0]  # unused
-    return waveforms, channels[..., :2], odds, ratings
 
 
 def _waveform_losses(waveforms: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
@@ -150,8 +118,7 @@ def _has_bfloat16(device: torch.device) -> bool:
 def calibrate(checkpoint: Checkpoint, records: list[Record]) -> None:
     """Fit the confidence to patients that training left out (Platt scaling)."""
     records = [r for r in records if r.breath_marks_s and r.duration_s >= WINDOW_S]
-    network = checkpoint.network
-    assert isinstance(network, MemoryNet | RobustNet)
+    network: Any = checkpoint.network
     if not records:
         return
     start = network.head.calibration.numpy().astype(np.float64)

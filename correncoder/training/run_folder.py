@@ -14,8 +14,10 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from correncoder import __version__
 from correncoder.errors import ConfigError, FileError
 from correncoder.files import write_text
+from correncoder.stored.runs import upgrade_run, with_first_recipe
 
 FORMAT_VERSION = 1
 RUN_FILE = "run.json"
@@ -88,12 +90,14 @@ class RunFolder:
         config: The configuration it was started with.
         digests: Of the data and of the starting weights.
         folds: The test patients of each fold; empty for a run with no folds.
+        version: Of the package that began it. Releases up to 0.3 state none.
     """
 
     path: Path
     config: dict[str, Any]
     digests: dict[str, str]
     folds: list[list[str]]
+    version: str | None = __version__
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> "RunFolder":
@@ -102,11 +106,16 @@ class RunFolder:
             stored = json.loads(file.read_text(encoding="utf-8"))
             if stored["format_version"] > FORMAT_VERSION:
                 raise FileError(f"{path} was written by a newer release: upgrade correncoder.")
-            return cls(Path(path), stored["config"], stored["digests"], stored["folds"])
+            config, version = upgrade_run(stored["config"]), stored.get("version")
+            return cls(Path(path), config, stored["digests"], stored["folds"], version)
         except (OSError, json.JSONDecodeError, KeyError, TypeError) as error:
             raise FileError(
                 f"{file} is missing or damaged: give the output_dir of a training run."
             ) from error
+
+    def continued_by(self, config: dict[str, Any]) -> dict[str, Any]:
+        """`config` as it applies to this run."""
+        return with_first_recipe(config, self.config, self.version)
 
     def claim(self) -> None:
         """Start this run in its folder, or check that the one there is the same."""
@@ -127,9 +136,9 @@ class RunFolder:
                 raise ConfigError(
                     f"{self.path} holds models of an unknown run: choose another output_dir."
                 )
-            stored = {"config": self.config, "digests": self.digests, "folds": self.folds}
-            text = json.dumps({"format_version": FORMAT_VERSION} | stored, indent=2)
-            write_text(self.path / RUN_FILE, text)
+            stored: dict[str, Any] = {"format_version": FORMAT_VERSION, "version": self.version}
+            stored |= {"config": self.config, "digests": self.digests, "folds": self.folds}
+            write_text(self.path / RUN_FILE, json.dumps(stored, indent=2))
 
     def _changes_from(self, other: "RunFolder") -> list[str]:
         ours, theirs = _settings(self.config), _settings(other.config)

@@ -22,6 +22,7 @@ from filelock import FileLock, Timeout
 from omegaconf import DictConfig
 from torch import nn
 
+from correncoder import __version__
 from correncoder.datasets import Data
 from correncoder.errors import ConfigError, InputError
 from correncoder.evaluation.metrics import per_record, summarise
@@ -31,14 +32,22 @@ from correncoder.recording import Record
 from correncoder.training.config import checked_config
 from correncoder.training.fit import assemble, check_unseen, fit, initial_checkpoint
 from correncoder.training.folds import Split, make_folds, make_split
-from correncoder.training.old_runs import with_first_defaults
 from correncoder.training.records import load_data
-from correncoder.training.run_folder import ERROR_FILE, FORMAT_VERSION, RunFolder, fold_lock
+from correncoder.training.run_folder import (
+    ERROR_FILE,
+    FORMAT_VERSION,
+    RUN_FILE,
+    RunFolder,
+    fold_lock,
+)
 
 
 def train(cfg: DictConfig) -> RunFolder:
     """Train what is not finished yet. Several processes may share one `output_dir`."""
-    config = with_first_defaults(checked_config(cfg))
+    config = checked_config(cfg)
+    folder = Path(config["output_dir"]).expanduser()
+    begun = RunFolder.open(folder) if (folder / RUN_FILE).is_file() else None
+    config = begun.continued_by(config) if begun else config
     start = initial_checkpoint(config)
     data = load_data(config["data"])
     records = data.records
@@ -55,7 +64,7 @@ def train(cfg: DictConfig) -> RunFolder:
         digests["starting weights"] = _digest(start.network.state_dict().values())
     if code := _foreign_code(start.network):
         digests["network's code"] = _digest(code)
-    run = RunFolder(Path(config["output_dir"]).expanduser(), config, digests, folds)
+    run = RunFolder(folder, config, digests, folds, begun.version if begun else __version__)
     first = _split(run, wanted[0], records)
     assemble(config, start, first, run.fold_path(wanted[0]))  # refuse before claiming
     if config["trainer"].get("fast_dev_run"):

@@ -17,6 +17,7 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from threadpoolctl import threadpool_limits
 
 from correncoder.errors import ConfigError
+from correncoder.stored.states import ResumeFirstRelease
 from correncoder.training.callbacks import KeepSigtermHandler, RecordProgress, SaveState, TimeLimit
 from correncoder.training.monitor import Monitor, Progress
 from correncoder.training.run_folder import PROGRESS_FILE, STATE_FILE
@@ -64,6 +65,7 @@ def _arguments(config: dict[str, Any], folder: Path, monitor: Monitor) -> dict[s
     callbacks = [
         PrepareProcess(options.pop("threads")),
         KeepSigtermHandler(),
+        ResumeFirstRelease(),
         *_group(config, "callbacks", folder),
         *_listed(options.pop("callbacks", None), Callback, "callbacks=early_stopping"),
     ]

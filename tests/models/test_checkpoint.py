@@ -16,7 +16,7 @@ from correncoder.models.checkpoint import (
 
 @pytest.mark.parametrize(
     ("name", "arguments", "version"),
-    [("correncoder", {"channels": 3}, 1), ("robust", {"width": 7}, 2)],
+    [("correncoder", {"channels": 3}, 1), ("robust", {"width": 7}, 3)],
 )
 def test_a_checkpoint_comes_back_whole(tmp_path, name, arguments, version):
     saved = Checkpoint(build_network(name, **arguments), "volume", ["bidmc/s1"], {"seed": 3})

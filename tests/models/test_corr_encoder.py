@@ -4,7 +4,6 @@ from torch import nn
 
 from correncoder.errors import ConfigError
 from correncoder.models.corr_encoder import CorrEncoder
-from correncoder.models.dropout import FastDropout
 
 
 def test_it_is_the_network_of_the_paper():
@@ -46,19 +45,7 @@ def test_outputs_and_gradients_equal_those_of_ordinary_layers(arguments):
     torch.testing.assert_close(*results, atol=1e-9, rtol=1e-9)
 
 
-@pytest.mark.parametrize("order", [(0, 1, 2), (2, 1, 0)])
-def test_dropout_drops_half_and_doubles_the_rest(order):
-    torch.manual_seed(0)
-    ones = torch.ones(300, 8, 101).permute(order)
-    kept = FastDropout()(ones)
-    assert set(kept.unique().tolist()) == {0.0, 2.0}
-    assert kept.mean((0, 2)).tolist() == pytest.approx([1.0] * 8, abs=0.03)
-    assert kept.stride() == ones.stride()
-    assert FastDropout().eval()(ones).equal(ones)
-
-
-def test_other_devices_get_torchs_own_layers(monkeypatch):
-    monkeypatch.setattr(torch.Tensor, "random_", None)  # which only the bit trick calls
+def test_other_devices_get_torchs_own_layers():
     assert CorrEncoder().to("meta")(torch.ones(3, 288, device="meta")).shape == (3, 288)
 
 

@@ -123,6 +123,6 @@ def test_a_network_without_memory_exports_at_the_lowest_rate():
 
 
 def test_an_earlier_release_has_no_live_form():
-    earlier = load_checkpoint(Path(__file__).parents[1] / "fixtures" / "release-0.2" / "robust.pt")
+    earlier = load_checkpoint(Path(__file__).parents[2] / "checkpoints/earlier/robust-0.2.0.pt")
     with pytest.raises(ModelError, match="use --standalone"):
         live_graph(earlier, FS, *USUAL)

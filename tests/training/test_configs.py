@@ -70,6 +70,7 @@ def test_the_papers_experiments_have_the_papers_settings(name):
         (["split.folds=4"], "the 3 patients"),
         (["split.validation=1.0"], "split.validation"),
         (["model.kernel_sizes=[400,75,50]"], "doesn't fit"),
+        (["+model.generation=1"], "leave it out"),
         (["init_from=robust"], "model=robust"),
         (["optimizer.schedule=cosine"], "constant or one_cycle"),
         (["+trainer.max_epoch=3"], "max_epoch"),

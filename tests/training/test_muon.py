@@ -37,5 +37,5 @@ def test_frozen_kernels_stay():
 
 
 def test_the_papers_model_refuses_it():
-    with pytest.raises(ConfigError, match="model=robust"):
+    with pytest.raises(ConfigError, match="wide enough"):
         BreathingModule(CorrEncoder(), segment_loss, 1e-3, muon=True)

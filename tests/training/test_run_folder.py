@@ -1,4 +1,4 @@
-"""Going on from what a folder holds. Version 0.1.0 wrote those in the fixtures."""
+"""Going on from what a folder holds. The releases wrote those in the fixtures."""
 
 import json
 import shutil
@@ -21,6 +21,7 @@ from correncoder.training.run_folder import RunFolder, fold_lock
 pytestmark = pytest.mark.usefixtures("no_monitor", "no_export")
 
 RELEASE = Path(__file__).parents[1] / "fixtures/release"
+EARLIER = Path(__file__).parents[2] / "checkpoints/earlier"
 
 
 @pytest.fixture
@@ -125,10 +126,23 @@ def test_a_robust_run_of_the_second_release_goes_on_with_its_network(run_model, 
     assert load_checkpoint(folder).network.arguments["dilations"] == [1, 2, 4, 8, 1, 2, 4, 8]
 
 
-@pytest.mark.parametrize("name", ["correncoder.pt", "robust.pt", "../release-0.2/robust.pt"])
-def test_a_checkpoint_of_a_release_is_fine_tuned(run_model, same_weights, tmp_path, name):
-    start = RELEASE / name
-    run_model(start.stem, tmp_path, f"init_from='{start}'", "trainer.max_epochs=1")
+def test_runs_of_the_third_release_go_on(run_model, tmp_path, epochs):
+    folder = shutil.copytree(RELEASE.with_name("release-0.3"), tmp_path / "release")
+    began = RunFolder.open(folder / "run").config
+    assert run_model("robust", folder / "run", "trainer.max_epochs=4").is_finished(None)
+    assert load_checkpoint(folder / "run").config["crops"] == began["crops"]
+    own = "model._target_=torch.nn.PReLU", "trainer.max_epochs=4"
+    assert run_model("custom", folder / "custom_run", *own).is_finished(None)
+    assert epochs == [2, 3, 2, 3]
+    unbroken, resumed = (load_checkpoint(folder / n, True) for n in ("custom.pt", "custom_run"))
+    torch.testing.assert_close(resumed.network.state_dict(), unbroken.network.state_dict())
+
+
+@pytest.mark.parametrize(
+    "start", [RELEASE / "correncoder.pt", *sorted(EARLIER.glob("*.pt"))], ids=lambda path: path.stem
+)
+def test_a_checkpoint_of_a_release_is_fine_tuned(run_model, same_weights, tmp_path, start):
+    run_model(start.stem.split("-")[0], tmp_path, f"init_from='{start}'", "trainer.max_epochs=1")
     before, after = (load_checkpoint(source).network for source in (start, tmp_path))
     assert after.arguments == before.arguments
     assert not same_weights(start, tmp_path)

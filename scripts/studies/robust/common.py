@@ -16,8 +16,7 @@ from studies.provenance import ROOT
 
 SCORED = {"capnobase": "CapnoBase", "bidmc": "BIDMC", "marsh": "MARSH", "ds000210": "ds000210"}
 WRISTS = {"affectiveroad": "AffectiveROAD", "fatigueset": "FatigueSet"}
-RELEASES = {"0.2.0": "release-0.2", "0.1.0": "release"}
-"""The folders in tests/fixtures that hold the weights which earlier versions shipped."""
+RELEASES = ("0.2.0", "0.1.0")
 
 _loaded = cache(load_dataset)
 
@@ -29,7 +28,7 @@ def records_of(*datasets: str) -> list[Record]:
 
 def released(version: str) -> Any:
     """The weights of `robust` that an earlier version shipped."""
-    return robust.load(ROOT / "tests" / "fixtures" / RELEASES[version] / "robust.onnx")
+    return robust.load(ROOT / "checkpoints" / "earlier" / f"robust-{version}.onnx")
 
 
 @cache

@@ -5,8 +5,8 @@ import pytest
 import torch
 
 from correncoder import simulate
-from correncoder.models.earlier.demodulator import Demodulator
-from correncoder.models.earlier.rate_head import RATES_BPM, RateHead
+from correncoder.stored.robust_net.demodulator import Demodulator
+from correncoder.stored.robust_net.rate_head import RATES_BPM, RateHead
 
 
 def features_of(record):

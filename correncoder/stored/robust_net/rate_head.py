@@ -52,14 +52,14 @@ class RateHead(nn.Module):
         every copy is a long one.
         """
         spectra, means = self._spectra(channels, frames.T)
-        seen = len(spectra) * self.lines.shape[1]
+        spectral = len(spectra) * self.lines.shape[1]
         length = torch.ones_like(frames[0], dtype=channels.dtype).sum()
         where = [self.rates_bpm / 20 - 1, torch.log(self.rates_bpm / 15)]
         where.append(torch.log(length / 115).expand_as(self.rates_bpm))
-        x = _mix_at(self.evidence.weight[:, :seen], spectra, self.lines)
+        x = _mix_at(self.evidence.weight[:, :spectral], spectra, self.lines)
         if self.count:
             counts = self._counts(channels[:, :2].detach(), frames)
-            x = x + _mix(self.evidence.weight[:, seen:], counts)
+            x = x + _mix(self.evidence.weight[:, spectral:], counts)
         x = torch.relu(x + self.prior(torch.cat(where, 1)).T[:, :, None])
         around = _mix_at(self.neighbours.weight, x, self.beside)
         shared = self.rivals.weight @ x.amax(1) + self.neighbours.bias[:, None]
@@ -125,5 +125,5 @@ def _mix(weight: Tensor, x: Tensor) -> Tensor:
 def _mix_at(weight: Tensor, x: Tensor, rows: Tensor) -> Tensor:
     """A linear layer that sees, for each rate, all features of `x` at each of its `rows`."""
     taps = rows.shape[1]
-    seen = x.index_select(1, rows.T.flatten()).unflatten(1, (taps, -1)).flatten(0, 1)
-    return _mix(weight.unflatten(1, (taps, -1)).transpose(1, 2).flatten(1), seen)
+    taken = x.index_select(1, rows.T.flatten()).unflatten(1, (taps, -1)).flatten(0, 1)
+    return _mix(weight.unflatten(1, (taps, -1)).transpose(1, 2).flatten(1), taken)

@@ -10,12 +10,12 @@ from torch.nn import functional
 
 from correncoder.dsp.segments import NETWORK_FS
 from correncoder.errors import ConfigError
-from correncoder.models.earlier.demodulator import Demodulator
-from correncoder.models.earlier.rate_head import RateHead
 from correncoder.models.network import Network, Predict
 from correncoder.recording import WaveformKind
 from correncoder.stored import robust_method as robust
 from correncoder.stored.robust_method import FRAME, WAVEFORM_FS
+from correncoder.stored.robust_net.demodulator import Demodulator
+from correncoder.stored.robust_net.rate_head import RateHead
 
 _LEARNED = 5  # channels for the head: two of phase, and three free ones
 _DIRECT = 3  # modulations that reach the head as they are
@@ -92,6 +92,7 @@ class RobustNet(Network):
                 f"dilations must sum to at most {_MAX_REACH}, and model.harmonics needs a value."
             )
         self.arguments: dict[str, Any] = {
+            "generation": 1,
             "width": width,
             "dilations": list(dilations),
             "head_width": head_width,
@@ -167,6 +168,19 @@ class RobustNet(Network):
         shown = _upsample(_fade(breathing))[:, None]
         in_window = breathing.flatten()[frames[:, ::4]].mean(1)
         return 0.5 + (waveforms - 0.5) * shown, rate_bpm, confidence * _fade(in_window), breathing
+
+    def training_pass(self, ppg: Tensor, frames: Tensor, in_loss: Tensor, half: bool) -> Any:
+        """As `MemoryNet.training_pass`."""
+        waveforms, channels = self.encode(ppg, half)
+        firsts = channels.shape[1] * torch.arange(len(ppg), device=ppg.device)
+        frames = (firsts[:, None, None] + frames[in_loss]).flatten(0, 1)
+        logits = self.head(channels.flatten(0, 1), frames).T.unflatten(0, (len(ppg), -1))
+        odds = self.breathing_odds(channels) if self.pauses else channels[..., 0]  # unused
+        return waveforms, channels[..., :2], odds, [(0.5, logits)]
+
+    def muon_kernels(self) -> list[Tensor]:
+        """As its saved optimisers have them."""
+        return [block.get_parameter("0.weight") for block in self.blocks]
 
     def runnable(self, predict: Predict, kind: WaveformKind) -> robust.RobustModel:
         return robust.RobustModel(predict, kind, hops=self.pauses)

@@ -1,3 +1,0 @@
-# @package _global_
-crops:
-  irregular: 0.0

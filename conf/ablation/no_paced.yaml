@@ -1,3 +1,0 @@
-# @package _global_
-crops:
-  paced: 0.0

@@ -1,5 +1,0 @@
-# @package _global_
-model:
-  pauses: false
-crops:
-  pauses: 0.0

@@ -1,4 +1,0 @@
-# @package _global_
-crops:
-  simulated: 0.0
-  no_breathing: 0.0
