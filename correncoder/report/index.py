@@ -1,8 +1,11 @@
 """`index.html`: a cohort on one page. It is drawn here, so it needs no plotting library."""
 
+import hashlib
+import json
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -22,19 +25,17 @@ _BINS = 20
 
 def render_index(
     entries: Sequence[Summary],
-    gone: Sequence[str] = (),
-    passed_over: Mapping[str, str] | None = None,
-    unfinished: int = 0,
-    has_agreement: bool = False,
+    kept: Sequence[Summary] = (),
+    passed_over: Sequence[Summary] = (),
+    waiting: Sequence[str] = (),
+    agreement: Path | None = None,
 ) -> str:
     """The page, from the summaries of a run on many files, the failed ones too.
 
-    Args:
-        gone: The folders of results whose recordings are no longer inputs.
-        passed_over: The reason for each file that was not taken for a recording.
-        unfinished: How many inputs have no result yet.
-        has_agreement: Whether `agreement.html` lies beside the page.
+    `kept` are result folders that no longer count, `waiting` the inputs that have no result yet,
+    and `agreement` is where `correncoder agreement` puts its page.
     """
+    page = agreement.read_bytes() if agreement and agreement.is_file() else b""
     rows = sorted(map(_row, entries), key=lambda row: as_people_count(row["name"]))
     grades = Counter(row["grade"] for row in rows)
     # After a failed rerun, an entry still holds the figures of the run before.
@@ -54,11 +55,24 @@ def render_index(
         conditions=compare_conditions(current),
         agreement={windows: _agreement(current, windows) for windows in ("all", "reliable")},
         trace_bpm=_TRACE_BPM,
-        gone=sorted(gone, key=as_people_count),
+        kept=[folder | {"link": _link(folder)} for folder in kept],
         passed_over=passed_over,
-        unfinished=unfinished,
-        has_agreement=has_agreement,
+        waiting=waiting,
+        has_agreement=b'name="cohort"' in page,
+        is_agreement_current=cohort_digest(entries).encode() in page,
     )
+
+
+def cohort_digest(entries: Sequence[Summary]) -> str:
+    """Changes with whatever the cohort's agreement rests on."""
+    keys = ("folder", "subject", "error", "method", "reference", "periods")
+    text = json.dumps(sorted(json.dumps([entry.get(key) for key in keys]) for entry in entries))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _link(entry: Summary) -> str:
+    folder = quote(os.fsencode(entry.get("folder") or ""))
+    return f"./{folder}/report.html" if entry.get("has_report") else ""
 
 
 def _row(entry: Summary) -> dict[str, Any]:
@@ -68,7 +82,7 @@ def _row(entry: Summary) -> dict[str, Any]:
     return {
         "name": printable(folder if folder not in (None, ".") else entry["file"]),
         "file": printable(entry["file"]),
-        "link": f"./{quote(os.fsencode(folder or ''))}/report.html" * entry.get("has_report", 0),
+        "link": _link(entry),
         "grade": grade,
         "rank": _GRADES.index(grade) if grade else None,
         "rate_bpm": summary_text.headline_bpm(entry) if evidence else None,

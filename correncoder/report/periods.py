@@ -35,19 +35,18 @@ def is_announced(period: Summary) -> bool:
 
 def compare_conditions(entries: Sequence[Summary]) -> dict[str, Any] | None:
     """Each person's rate in the baseline and the commonest conditions, and the changes from it."""
-    names: dict[str, str] = {}
     rated = defaultdict(list)
     for entry in entries:
-        for row in conditions(entry):
-            names.setdefault(row["period"].casefold(), row["period"])
-            if is_announced(row):
-                rated[person(entry), row["period"].casefold()].append(row)
+        for row in filter(is_announced, conditions(entry)):
+            rated[person(entry), row["period"]].append(row)
     if not rated:
         return None
-    uses = Counter(label for _, label in rated)
-    baseline, *others = names
-    commonest = sorted(others, key=lambda label: -uses[label])[: _MOST_CONDITIONS - 1]
-    labels = [baseline, *(label for label in others if label in commonest and uses[label])]
+    baselines = Counter(filter(None, (entry.get("baseline") for entry in entries))).most_common(1)
+    in_order = [row["period"] for entry in entries for row in conditions(entry)]
+    baseline, *others = dict.fromkeys([*dict(baselines), *in_order])
+    uses = Counter(label for _, label in rated if label != baseline)
+    commonest = dict(uses.most_common(_MOST_CONDITIONS - 1))
+    labels = [baseline, *(label for label in others if label in commonest)]
 
     def rate_bpm(rows: list[Summary]) -> float | None:
         total = sum(row["median_rate_bpm"] * row["reliable_s"] for row in rows)
@@ -58,8 +57,8 @@ def compare_conditions(entries: Sequence[Summary]) -> dict[str, Any] | None:
     rates = np.array(list(people.values()), dtype=float)
     changes = [column[np.isfinite(column)] for column in (rates - rates[:, :1]).T]
     return {
-        "labels": [printable(names[label]) for label in labels],
-        "left_out": len(names) - len(labels),
+        "labels": [printable(label) for label in labels],
+        "left_out": 1 + len(others) - len(labels),
         "people": people,
         "medians": [_median(column[np.isfinite(column)]) for column in rates.T],
         "changes": [(_median(change), len(change)) for change in changes[1:]],

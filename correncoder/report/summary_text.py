@@ -96,7 +96,11 @@ def method_setup(method: Summary) -> str:
     digest = method.get("weights_sha256")
     parts = [method_name(method), *([f"weights {digest[:8]}"] if digest else [])]
     parts += [f"{name}={value}" for name, value in sorted(method["options"].items())]
-    return ", ".join([*parts, "windows of {window_s:g} s every {step_s:g} s".format_map(method)])
+    return ", ".join([*parts, _windows(method)])
+
+
+def _windows(method: Summary) -> str:
+    return "windows of {window_s:g} s every {step_s:g} s".format_map(method)
 
 
 def findings(summary: Summary) -> dict[str, str]:
@@ -199,14 +203,16 @@ def _pulse(pulse: Summary) -> str:
 
 def _breaths(summary: Summary) -> str:
     breaths = summary["breaths"]
-    text = "{count:,} found, {reliable_count:,} in reliable stretches."
-    # Without a median rate, the breaths' typical length would announce one after all.
-    if summary.get("unvalidated") and breaths["reliable_count"] and headline_bpm(summary):
-        text += (
-            " Typically {median_inspiration_s:.1f} s in and {median_expiration_s:.1f} s out "
-            "(duty cycle {median_duty_cycle:.0%}, unvalidated)."
-        )
-    return text.format_map(breaths)
+    text = "{count:,} found, {reliable_count:,} in reliable stretches".format_map(breaths)
+    # Without a median rate, their typical length would announce one after all.
+    if headline_bpm(summary) and breaths.get("median_length_s"):
+        text += f", typically {breaths['median_length_s']:.1f} s long"
+        if summary["unvalidated"]:
+            text += (
+                ": {median_inspiration_s:.1f} s in and {median_expiration_s:.1f} s out "
+                "(duty cycle {median_duty_cycle:.0%}, unvalidated)"
+            ).format_map(breaths)
+    return f"{text}."
 
 
 def _reference(reference: Summary) -> str:
@@ -241,17 +247,17 @@ def describe(summary: Summary) -> str:
         name for name in read["other_channels"] if name not in (read.get("channels_used") or ())
     ]
     others = f" Other channels that could be a PPG: {', '.join(unused)}."
-    windows = "windows of {window_s:g} s every {step_s:g} s".format_map(method)
-    rows = [
-        (
-            "Read",
-            f"{channels(summary)} at {read['fs_hz']:.5g} Hz, {duration(read['duration_s'])}, "
-            f"{gaps(summary)}.{others if unused else ''}",
-        ),
-        *(("", note) for note in read["notes"]),
-        ("Method", f"{method_name(method)}, {windows}."),
-    ]
-    lines = [file_name(summary), _paragraphs(rows), describe_findings(summary)]
+    source = f"{channels(summary)} at {read['fs_hz']:.5g} Hz, " if read["fs_hz"] else ""
+    length = f"{duration(read['duration_s'])}, {gaps(summary)}."
+    rows = [("Read", source + length + others * bool(unused)), *(("", n) for n in read["notes"])]
+    if read.get("gaps_s"):
+        rows.append(("Gaps", _list_spans(summary, read["gaps_s"], read["gaps"])))
+    rows += [("Method", f"{method_name(method)}, {_windows(method)}."), *findings(summary).items()]
+    lines = [file_name(summary)] if summary["file"] else []
+    for heading, text in rows:
+        lines += textwrap.wrap(
+            printable(text), _COLUMNS, initial_indent=f"  {heading:<11}", subsequent_indent=" " * 13
+        )
     if periods := conditions(summary):
         table = [["period", "signal", "breaths/min", "reliable", "evidence", "pulse"]]
         for row in periods[:_MOST_LISTED]:
@@ -263,22 +269,6 @@ def describe(summary: Summary) -> str:
         table += [[f"and {len(periods) - _MOST_LISTED:,} more"]] * (len(periods) > _MOST_LISTED)
         lines += ["", textwrap.indent(align(table), "  ")]
     return "\n".join(lines)
-
-
-def describe_findings(summary: Summary) -> str:
-    """The lines of `describe` that need neither a file nor its settings."""
-    gaps_s = summary["input"].get("gaps_s")
-    gaps = [("Gaps", _list_spans(summary, gaps_s, summary["input"]["gaps"]))] if gaps_s else []
-    return _paragraphs([*gaps, *findings(summary).items()])
-
-
-def _paragraphs(rows: Sequence[tuple[str, str]]) -> str:
-    return "\n".join(
-        textwrap.fill(
-            printable(text), _COLUMNS, initial_indent=f"  {heading:<11}", subsequent_indent=" " * 13
-        )
-        for heading, text in rows
-    )
 
 
 def _list_spans(summary: Summary, spans_s: list[list[float]], number: int) -> str:

@@ -29,7 +29,7 @@ def test_the_figures_are_the_planted_ones(planted):
 def test_unvalidated_figures_appear_only_when_asked_for(planted, is_wanted):
     analysis = replace(planted(), conditions={"rest": [(0, 90)]})
     summary = summarise(analysis) | {"unvalidated": is_wanted}
-    summary["breaths"] |= {"median_duty_cycle": 0.25}
+    summary["breaths"] |= {"median_duty_cycle": 0.25, "median_length_s": 4}
     summary["breaths"] |= {"median_inspiration_s": 1, "median_expiration_s": 3}
     page = render_report(analysis, summary, in_cohort=True)
     for text in (" ".join(describe(summary).split()), page):
