@@ -86,6 +86,8 @@ class Estimate:
         volume: The breathing as a belt shows it, on the waveform's grid; None but for `robust`.
         pauses_s: Start and end of each stretch of about 15 s or more in which a good pulse shows
             no breathing, shape (pauses, 2). Many are missed, so an empty list proves nothing.
+        breath_starts_s: When each breath starts, with the last one, which has not ended. A `Stream`
+            gives these as soon as they are known, long before the `breaths`.
         start_time, clock_changes: As in `Recording`.
     """
 
@@ -107,6 +109,7 @@ class Estimate:
     channel: Array = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     volume: Array | None = None
     pauses_s: Array = field(default_factory=lambda: np.empty((0, 2)))
+    breath_starts_s: Array = field(default_factory=lambda: np.empty(0))
     start_time: datetime | None = None
     clock_changes: tuple[tuple[float, float], ...] = ()
 
@@ -165,7 +168,7 @@ class Estimate:
         breaths = [part.breaths for part in parts]
         return replace(
             parts[0],
-            **join(parts, "start_s", *WINDOW_COLUMNS, *parts[0]._traces),
+            **join(parts, "start_s", *WINDOW_COLUMNS, *parts[0]._traces, "breath_starts_s"),
             **{name: _merged(spans_s) for name, spans_s in join(parts, *_SPANS).items()},
             breaths=Breaths(**join(breaths, "start_s", "inspiration_s", "expiration_s")),
         )
@@ -175,27 +178,26 @@ class Estimate:
         at_s = self.start_s[count - 1] + self.window_s
         samples = math.ceil((at_s - self.waveform_start_s) * self.waveform_fs - 1e-6)
         samples = min(max(samples, 0), len(self.waveform))
-        has_ended = self.breaths.end_s <= at_s
 
-        def part(
-            windows: slice, trace: slice, span_s: tuple[float, float], **others: Any
-        ) -> Estimate:
-            others |= {name: getattr(self, name)[windows] for name in ("start_s", *WINDOW_COLUMNS)}
-            others |= {name: getattr(self, name)[trace] for name in self._traces}
+        def part(windows: slice, trace: slice, from_s: float, to_s: float) -> Estimate:
+            def is_inside(time_s: Array) -> Array:
+                return (from_s < time_s) & (time_s <= to_s)
+
+            fields = {name: getattr(self, name)[windows] for name in ("start_s", *WINDOW_COLUMNS)}
+            fields |= {name: getattr(self, name)[trace] for name in self._traces}
             for name in _SPANS:
-                spans_s = getattr(self, name).clip(*span_s)
-                others[name] = spans_s[spans_s[:, 1] > spans_s[:, 0]]
-            return replace(self, **others)
+                spans_s = getattr(self, name).clip(from_s, to_s)
+                fields[name] = spans_s[spans_s[:, 1] > spans_s[:, 0]]
+            return replace(
+                self,
+                **fields,
+                breaths=self.breaths[is_inside(self.breaths.end_s)],
+                breath_starts_s=self.breath_starts_s[is_inside(self.breath_starts_s)],
+                waveform_start_s=self.waveform_start_s + trace.start / self.waveform_fs,
+            )
 
-        first = part(slice(count), slice(samples), (0, at_s), breaths=self.breaths[has_ended])
-        rest = part(
-            slice(count, None),
-            slice(samples, None),
-            (at_s, np.inf),
-            breaths=self.breaths[~has_ended],
-            waveform_start_s=self.waveform_start_s + samples / self.waveform_fs,
-        )
-        return first, rest
+        first = part(slice(count), slice(0, samples), -np.inf, at_s)
+        return first, part(slice(count, None), slice(samples, None), at_s, np.inf)
 
     @property
     def _traces(self) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ SHORTEST_BREATH_S = 0.75
 
 LONGEST_BREATH_S = 20.0
 _SHORTEST_SWING_S = 0.2  # a briefer visit to one side of the middle level is ripple
+_FALL_S = 0.8
 _HYSTERESIS = 0.35  # of the mean distance from the middle level
 CLEAR = 0.28  # the same, on top of a least swing
 
@@ -42,7 +43,31 @@ def count_from_rates(trace: Array) -> Array:
 def find_breaths(
     waveform: Array, fs: float, kind: WaveformKind, least_swing: float | None = None
 ) -> Breaths:
-    """The complete breaths of a finite waveform.
+    """The complete breaths of a finite waveform. The arguments are those of `find_turns`."""
+    turns_s = find_turns(waveform, fs, kind, least_swing)
+    count = max(0, len(turns_s) - 1) // 2
+    breaths = Breaths(turns_s[: 2 * count : 2], *np.diff(turns_s)[: 2 * count].reshape(-1, 2).T)
+    lengths_s = breaths.length_s
+    return breaths[(lengths_s >= SHORTEST_BREATH_S) & (lengths_s <= LONGEST_BREATH_S)]
+
+
+def find_starts(waveform: Array, fs: float, kind: WaveformKind, least_swing: float | None) -> Array:
+    """When each inspiration starts, up to that of a breath which has only just begun."""
+    if kind != "volume":
+        return find_turns(waveform, fs, kind, least_swing)[::2]
+    half = round(_FALL_S * fs / 2)
+    fall = waveform[: -2 * half] - waveform[2 * half :]  # it shows a trough sooner
+    return half / fs + find_turns(fall, fs, "capnogram", least_swing, has_zero=True)[::2]
+
+
+def find_turns(
+    waveform: Array,
+    fs: float,
+    kind: WaveformKind,
+    least_swing: float | None,
+    has_zero: bool = False,
+) -> Array:
+    """The times at which inspiration and expiration start, by turns; inspiration first.
 
     A breath is one swing below and above the running mean. In a capnogram, inspiration runs
     from the downward crossing to the upward one; in a volume trace, from the trough to the
@@ -51,30 +76,23 @@ def find_breaths(
     Args:
         least_swing: For a waveform with a scale of its own, what even the faintest breath reaches
             on both sides of the mean.
+        has_zero: It swings about 0, which then takes the running mean's place.
     """
     if kind == "modulation" or len(waveform) < 2:
-        return Breaths()
+        return np.empty(0)
     span = round(LEVEL_S * fs)
-    centred = waveform - moving_average(waveform, span)
+    centred = waveform if has_zero else waveform - moving_average(waveform, span)
     distance, above = np.abs(centred), centred > 0
     usual = moving_average(distance, span)
     threshold = _HYSTERESIS * usual if least_swing is None else least_swing + CLEAR * usual
     clear = np.flatnonzero(distance > threshold)
-    swing = np.cumsum(np.diff(above[clear], prepend=False))
-    first, last = (np.searchsorted(swing, swing, side) for side in ("left", "right"))
-    clear = clear[clear[last - 1] - clear[first] + 1 >= _SHORTEST_SWING_S * fs]
+    edges = np.flatnonzero(np.diff(above[clear], prepend=-1, append=-1))  # of the swings
+    lengths = clear[edges[1:] - 1] - clear[edges[:-1]] + 1
+    clear = clear[np.repeat(lengths >= _SHORTEST_SWING_S * fs, np.diff(edges))]
     turns = clear[1:][np.diff(above[clear])]
     turns = turns[int(len(turns) > 0 and above[turns[0]]) :]  # begin with a downward one
-    if len(turns) < 4:
-        return Breaths()
     crossings = np.flatnonzero(above[1:] != above[:-1])
     before = crossings[np.searchsorted(crossings, turns) - 1]
     if kind == "capnogram":
-        events = before + centred[before] / (centred[before] - centred[before + 1])
-    else:
-        events = np.array([a + distance[a:b].argmax() for a, b in pairwise(before + 1)])
-    starts_s, turns_s = events[::2] / fs, events[1::2] / fs
-    turns_s = turns_s[: len(starts_s) - 1]
-    breaths = Breaths(starts_s[:-1], turns_s - starts_s[:-1], starts_s[1:] - turns_s)
-    lengths_s = np.diff(starts_s)
-    return breaths[(lengths_s >= SHORTEST_BREATH_S) & (lengths_s <= LONGEST_BREATH_S)]
+        return (before + centred[before] / (centred[before] - centred[before + 1])) / fs
+    return np.array([a + distance[a:b].argmax() for a, b in pairwise(before + 1)]) / fs

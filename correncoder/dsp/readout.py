@@ -1,9 +1,9 @@
 """The rate of a breathing waveform, read off its spectrum."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
+import scipy  # loads its submodules on first use, which only this readout should wait for
 
 from correncoder.errors import ConfigError
 from correncoder.recording import Array
@@ -11,8 +11,7 @@ from correncoder.recording import Array
 RATE_RANGE_BPM = (4.0, 65.0)
 READOUTS = ("refined", "bin")
 
-_BLOCK = 128
-_LARGEST_BASIS = 600_000  # entries; past this the FFT is the faster
+_BLOCK = 128  # frames, whose padded spectra fit the cache
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,8 @@ def fft_rate(frames: Array, fs: float, readout: str = "refined") -> tuple[Array,
             four times and fits a parabola to the peak, so the bin width sets no limit.
     """
     grid = spectral_band(frames.shape[1], fs, readout)
-    power = _power(frames, grid)
+    blocks = np.split(frames, range(_BLOCK, len(frames), _BLOCK))
+    power = np.vstack([_power(block, grid) for block in blocks])
     band = power[:, 1:-1]
     peak = band.argmax(axis=1)
     position = (grid.low + peak).astype(np.float64)
@@ -67,27 +67,5 @@ def fft_rate(frames: Array, fs: float, readout: str = "refined") -> tuple[Array,
 
 
 def _power(frames: Array, grid: Band) -> Array:
-    """The power in `grid.bins`. For many short frames, computing only those beats an FFT."""
-    length, bins = frames.shape[1], grid.bins
-    by_product = len(frames) > _BLOCK and length * len(bins) <= _LARGEST_BASIS
-    power = np.empty((len(frames), len(bins)))
-    for first in range(0, len(frames), _BLOCK):
-        block = frames[first : first + _BLOCK]
-        block = block - block.mean(axis=1, keepdims=True)
-        if by_product:
-            cos, sin = _folded_basis(length, grid, block.dtype)
-            early, late = block[:, : len(cos)], block[:, ::-1][:, : len(cos)]
-            real, imaginary = (early + late) @ cos, (early - late) @ sin
-            power[first : first + _BLOCK] = real**2 + imaginary**2
-        else:
-            power[first : first + _BLOCK] = np.abs(np.fft.rfft(block, grid.size)[:, bins]) ** 2
-    return power
-
-
-@lru_cache(maxsize=8)
-def _folded_basis(length: int, grid: Band, dtype: np.dtype) -> tuple[Array, Array]:
-    """Cosines for a frame's even part about its middle, and sines for its odd part."""
-    time = np.arange((length + 1) // 2)[:, None] - (length - 1) / 2
-    angle = 2 * np.pi / grid.size * time * grid.bins
-    share = np.where(time == 0, 0.5, 1.0)  # the fold counts a middle sample twice
-    return (share * np.cos(angle)).astype(dtype), np.sin(angle).astype(dtype)
+    centred = frames - frames.mean(axis=1, keepdims=True)
+    return np.abs(scipy.fft.rfft(centred, grid.size)[:, grid.bins]).astype(np.float64) ** 2

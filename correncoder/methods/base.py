@@ -72,6 +72,7 @@ class Output:
         volume: A volume trace on the waveform's grid.
         breathing: The chance that breathing shows, at `BREATHING_FS`. Pauses are found in it.
         breaths: Without them, the breaths are looked for in the waveform.
+        least_swing: What a breath must reach, in a waveform that has a scale of its own.
     """
 
     rate_bpm: Array
@@ -83,6 +84,7 @@ class Output:
     volume: Array | None = None
     breathing: Array | None = None
     breaths: Breaths | None = None
+    least_swing: float | None = None
     next_state: Array | None = None
 
 

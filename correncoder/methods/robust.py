@@ -81,6 +81,7 @@ class MemoryModel:
             volume=waveforms[WAVEFORMS.index("volume")],
             breathing=breathing,
             breaths=_breaths(waveforms, breathing, kind),
+            least_swing=LEAST_SWING,
             next_state=state,
         )
 
@@ -187,7 +188,7 @@ def _breaths(waveforms: Array, breathing: Array, kind: WaveformKind) -> Breaths:
         return breaths
     so_far_s = np.cumsum(waveforms[2], dtype=np.float64) / WAVEFORM_FS
     edges = np.array([breaths.start_s, breaths.end_s]) * WAVEFORM_FS
-    length_s = breaths.end_s - breaths.start_s
+    length_s = breaths.length_s
     inspiration_s = np.diff(np.interp(edges, np.arange(len(so_far_s)), so_far_s), axis=0)[0]
     inspiration_s = inspiration_s.clip(0.1 * length_s, 0.9 * length_s)
     return replace(breaths, inspiration_s=inspiration_s, expiration_s=length_s - inspiration_s)

@@ -166,7 +166,7 @@ class Stream:
 
 
 def _emptied(estimate: Estimate) -> Estimate:
-    names = ("start_s", *WINDOW_COLUMNS, "waveform", "gaps_s", "pauses_s")
+    names = ("start_s", *WINDOW_COLUMNS, "waveform", "gaps_s", "pauses_s", "breath_starts_s")
     arrays = {name: getattr(estimate, name)[:0] for name in names}
     volume = None if estimate.volume is None else estimate.volume[:0]
     return replace(estimate, **arrays, volume=volume, breaths=Breaths())

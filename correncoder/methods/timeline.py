@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from correncoder.dsp import pauses
-from correncoder.dsp.breaths import LEVEL_S, find_breaths
+from correncoder.dsp.breaths import LEVEL_S, find_breaths, find_starts
 from correncoder.dsp.quality import QUALITY_FS
 from correncoder.dsp.windows import Windows, inside, overlaps
 from correncoder.methods.base import BREATHING_FS, Output, Signal
@@ -16,6 +16,7 @@ from correncoder.methods.reliability import NO_BREATHING_REASON
 from correncoder.recording import Array
 from correncoder.results import Breaths
 
+_MOST_MOVE_S = 3.0
 _FLAT = 0.5  # a network draws its waveforms from 0 to 1
 
 
@@ -58,6 +59,7 @@ class Timeline:
 
     def __init__(self) -> None:
         self.done_s = self._breaths_done_s = self._pauses_done_s = 0.0
+        self._last_start_s = -np.inf
 
     def advance(
         self,
@@ -79,19 +81,20 @@ class Timeline:
             new[in_gap] = np.nan
             return new
 
-        breaths = output.breaths
-        if breaths is None:
-            breaths = find_breaths(np.nan_to_num(output.waveform), fs, output.waveform_kind)
+        waveform, kind = np.nan_to_num(output.waveform), output.waveform_kind
+        breaths = find_breaths(waveform, fs, kind) if output.breaths is None else output.breaths
         breaths = replace(breaths, start_s=breaths.start_s + origin_s)
         breaths = breaths[~overlaps(breaths.start_s, breaths.end_s, gaps_s)]
+        starts_s = origin_s + find_starts(waveform, fs, kind, output.least_swing)
         new_gaps_s = np.clip(gaps_s, self.done_s, until_s)
         fields = {
             "waveform": new_samples(output.waveform),
             "volume": None if output.volume is None else new_samples(output.volume),
             "waveform_start_s": origin_s + begin / fs,
             "waveform_fs": fs,
-            "waveform_kind": output.waveform_kind,
+            "waveform_kind": kind,
             "breaths": self._new_breaths(breaths, until_s, final),
+            "breath_starts_s": self._new_starts(starts_s[~inside(starts_s, gaps_s)], until_s),
             "gaps_s": new_gaps_s[new_gaps_s[:, 1] > new_gaps_s[:, 0]],
             "pauses_s": self._new_pauses(pauses_s + origin_s, until_s),
         }
@@ -106,6 +109,16 @@ class Timeline:
         breaths = breaths[is_new & (final | (end_s <= until_s - LEVEL_S))]
         self._breaths_done_s = breaths.end_s.max(initial=self._breaths_done_s)
         return breaths
+
+    def _new_starts(self, starts_s: Array, until_s: float) -> Array:
+        # Seen again with more signal, the last start that was given is the one nearest to it.
+        moved_s = np.abs(starts_s - self._last_start_s)
+        if moved_s.min(initial=np.inf) < _MOST_MOVE_S:
+            self._last_start_s = starts_s[moved_s.argmin()]
+        after_s = max(self._last_start_s, self.done_s - LEVEL_S)
+        starts_s = starts_s[(starts_s > after_s) & (starts_s <= until_s)]
+        self._last_start_s = starts_s.max(initial=self._last_start_s)
+        return starts_s
 
     def _new_pauses(self, pauses_s: Array, until_s: float) -> Array:
         """A pause is first given once it has lasted long enough, and then as it goes on."""

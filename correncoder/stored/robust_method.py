@@ -121,4 +121,5 @@ def _with_pauses(output: Output, windows: Windows, breathing: Array) -> Output:
         output,
         objection=np.where(paused, NO_BREATHING_REASON, ""),
         breaths=breaths[breathing[(inspiration_s * FRAME_FS).astype(np.int64)] > 0.3],
+        least_swing=_LEAST_SWING,
     )

@@ -24,6 +24,7 @@ def assert_same(live, whole, share=0.99):
     assert np.isclose(live.waveform, whole.waveform, 0, 0.01, equal_nan=True).mean() >= share
     np.testing.assert_allclose(live.gaps_s, whole.gaps_s, atol=0.05)
     np.testing.assert_allclose(live.breaths.start_s, whole.breaths.start_s, atol=0.2)
+    np.testing.assert_allclose(live.breath_starts_s, whole.breath_starts_s, atol=0.2)
 
 
 @pytest.mark.parametrize("method", NETWORKS)
@@ -159,3 +160,14 @@ def test_bad_input_is_refused_and_costs_no_samples():
             stream.push(bad)
     stream.push(ppg[1000:])
     assert_same(stream.flush(), estimate(ppg, 50), 1)
+
+
+@pytest.mark.parametrize("kind", ["capnogram", "volume"])
+def test_with_no_delay_each_slow_breath_s_start_comes_once_and_soon(kind):
+    record, stream = simulate(66, 25, 6), Stream(25, window_s=10, delay_s=0, waveform=kind)
+    pushes = enumerate(record.ppg.reshape(-1, 25), 1)
+    given = [(now_s, t) for now_s, second in pushes for t in stream.push(second).breath_starts_s]
+    true_s = record.breath_marks_s[0][record.breath_marks_s[0] > 15]
+    now_s, start_s = np.array(given)[-len(true_s) :].T
+    np.testing.assert_allclose(start_s, true_s, atol=2.5)
+    assert np.all(now_s - true_s < 4)
