@@ -67,7 +67,7 @@ class Breaths:
         return pd.DataFrame({name: getattr(self, name) for name in names})
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """Breathing found in a PPG. Times count from the recording's first sample.
 
@@ -88,7 +88,7 @@ class Estimate:
             no breathing, shape (pauses, 2). Many are missed, so an empty list proves nothing.
         breath_starts_s: When each breath starts, with the last one, which has not ended. A `Stream`
             gives these as soon as they are known, long before the `breaths`.
-        start_time, clock_changes: As in `Recording`.
+        fs, duration_s, start_time, clock_changes: The PPG's, as in `Recording`.
     """
 
     start_s: Array
@@ -110,6 +110,8 @@ class Estimate:
     volume: Array | None = None
     pauses_s: Array = field(default_factory=lambda: np.empty((0, 2)))
     breath_starts_s: Array = field(default_factory=lambda: np.empty(0))
+    fs: float = math.nan
+    duration_s: float = 0.0
     start_time: datetime | None = None
     clock_changes: tuple[tuple[float, float], ...] = ()
 
@@ -120,6 +122,10 @@ class Estimate:
 
     def __len__(self) -> int:
         return len(self.start_s)
+
+    def __repr__(self) -> str:
+        text = f"{len(self):,} windows of {self.window_s:g} s, {self.reliable.sum():,} reliable"
+        return f"<Estimate by {self.method}: {text}>"
 
     @property
     def end_s(self) -> Array:
@@ -170,6 +176,7 @@ class Estimate:
             parts[0],
             **join(parts, "start_s", *WINDOW_COLUMNS, *parts[0]._traces, "breath_starts_s"),
             **{name: _merged(spans_s) for name, spans_s in join(parts, *_SPANS).items()},
+            duration_s=parts[-1].duration_s,
             breaths=Breaths(**join(breaths, "start_s", "inspiration_s", "expiration_s")),
         )
 
@@ -193,6 +200,7 @@ class Estimate:
                 **fields,
                 breaths=self.breaths[is_inside(self.breaths.end_s)],
                 breath_starts_s=self.breath_starts_s[is_inside(self.breath_starts_s)],
+                duration_s=min(self.duration_s, to_s),
                 waveform_start_s=self.waveform_start_s + trace.start / self.waveform_fs,
             )
 
@@ -204,11 +212,17 @@ class Estimate:
         return ("waveform",) if self.volume is None else ("waveform", "volume")
 
     def to_frame(self) -> pd.DataFrame:
-        """One row a window."""
+        """One row a window, with its `start_time` if the recording has a clock."""
         import pandas as pd
 
         names = ("start_s", "end_s", *WINDOW_COLUMNS)
-        return pd.DataFrame({name: getattr(self, name) for name in names})
+        frame = pd.DataFrame({name: getattr(self, name) for name in names})
+        if self.start_time is not None:
+            # A time with a zone needs no shift: it keeps the first offset.
+            changes = self.clock_changes if self.start_time.tzinfo is None else ()
+            clock_s = self.start_s + sum(by_s * (self.start_s >= at_s) for at_s, by_s in changes)
+            frame["start_time"] = self.start_time + pd.to_timedelta(clock_s, "s").round("ms")
+        return frame
 
     def plot(self) -> Figure:
         """Draw the rate over time above the waveform, and return the Matplotlib figure."""
@@ -221,12 +235,16 @@ class Estimate:
         top.plot(middle_s, doubtful, "x", color="0.6", markersize=4, label="not reliable")
         top.set(ylabel="Rate (breaths/min)", title=f"Breathing by {self.method}")
         top.set_ylim(0, 1.25 * np.nanmax(self.rate_bpm, initial=20))
-        top.legend(loc="lower right", ncols=2)
         bottom.plot(self.waveform_time_s, self.waveform, linewidth=0.8)
         bottom.set(xlabel="Time (s)", ylabel=f"Waveform ({self.waveform_kind}-like)")
-        for start_s, end_s in self.gaps_s:
-            for axes in (top, bottom):
-                axes.axvspan(start_s, end_s, color="0.9")
+        for label, spans_s, color in (
+            ("gap", self.gaps_s, "0.9"),
+            ("pause", self.pauses_s, "#fdb"),
+        ):
+            for index, span_s in enumerate(spans_s):
+                top.axvspan(*span_s, color=color, zorder=0, label=None if index else label)
+                bottom.axvspan(*span_s, color=color)
+        top.legend(loc="lower right", ncols=4)
         return figure
 
 

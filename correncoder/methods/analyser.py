@@ -118,6 +118,8 @@ class Analyser:
             **along_time,
             window_s=self.window_s,
             method=self.name,
+            fs=self.fs,
+            duration_s=until_s,
         )
 
     def _origin_s(self, windows_done: int, done_s: float) -> int:
