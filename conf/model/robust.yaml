@@ -24,11 +24,16 @@ crops:
   disturb: true  # drift, noise and movement
   reshape: true  # random echoes, baseline size and gain control
   sensors: true  # random filters, nonlinearity, converters, frame jitter and chest movement
-  irregular: 0.10  # share of the crops with fibrillation or early beats put in
-  pauses: 0.10  # share with a pause put in
-  paced: 0.16  # share whose breathing is made slow or fast, at the same heart rate
-  simulated: 0.08  # share with simulated breathing
-  no_breathing: 0.04  # share with a pulse but no breathing, or with no pulse
+  sensor_rhythms: 0.15  # share with splices, stalls, steps, rocking, a stride or wrong polling
+  new_wearer: 0.07  # share that begin with another person
+  far_speed: 0.05  # share slowed down or sped up far beyond `stretch`
+  irregular: 0.09  # share with fibrillation or scattered early beats put in
+  early_beats: 0.07  # share with regular early beats put in
+  pauses: 0.08  # share with a pause put in
+  holds: 0.04  # share with real breath holds; without such data, more pauses are put in
+  paced: 0.19  # share whose breathing is made slow or fast, at the same heart rate
+  simulated: 0.07  # share with simulated breathing
+  no_breathing: 0.03  # share with a pulse but no breathing, or with no pulse
   balance: 0.35  # 0 draws all seconds equally often, and 1 all rates and data sets
 
 optimizer:

@@ -3,6 +3,7 @@
 Two keys of `Record.labels` are common to all, and hold (start, end) rows in seconds:
 `unusable_s`, where the reference can't be trusted, and `pauses_s`, where breathing stops.
 A record with the key `rate_only` has no waveform, and its marks are good only for the rate.
+One with the key `pauses_only` has no reference but its pauses.
 """
 
 import os
@@ -16,7 +17,7 @@ from correncoder.recording import Record
 TEST_ONLY = ("dalia", "neck_holds", "nine_labs")
 RATE_ONLY = ("affectiveroad", "fatigueset")
 _FINGER = ("capnobase", "bidmc", "marsh", "challenge2015", "ds000210", "mimic_perform")
-DATASETS = (*_FINGER, *RATE_ONLY, *TEST_ONLY)
+DATASETS = (*_FINGER, *RATE_ONLY, "breath_holds", *TEST_ONLY)
 
 
 @dataclass(frozen=True, eq=False)

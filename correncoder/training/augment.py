@@ -55,6 +55,12 @@ def warp(rng: np.random.Generator, speed: Array, stretch: float, swing: Array) -
     return np.cumsum(speed[:, None] * change, axis=1) / NETWORK_FS
 
 
+def far_speeds(rng: np.random.Generator, crops: int) -> Array:
+    """Speeds that give pulses slower or faster than nearly any in the data."""
+    slow, fast = log_uniform(rng, 0.38, 0.7, crops), log_uniform(rng, 1.4, 2.2, crops)
+    return np.where(rng.random(crops) < 0.7, slow, fast)
+
+
 def frame_jitter(rng: np.random.Generator, crops: int, length: int) -> Array:
     """How far in s each sample's time is off, in the crops that stand for a camera."""
     return _sometimes(rng, 0.08, 0.002, 0.015, crops) * _noise(rng, crops, length)
@@ -161,6 +167,22 @@ def lose_samples(rng: np.random.Generator, ppg: Array) -> Array:
         kept = np.flatnonzero(rng.random(len(packet))[packet] > log_uniform(rng, 0.01, 0.05))
         ppg[row] = np.interp(np.arange(length), kept, ppg[row, kept])
     return ppg
+
+
+def after_another_wearer(rng: np.random.Generator, ppg: Array, share: float) -> tuple[Array, Array]:
+    """Begin some crops with another crop, and at times a gap, so that a memory learns to let go.
+
+    Returns the crops, and a mask of the samples that are not their own.
+    """
+    crops, length = ppg.shape
+    ppg, is_another = ppg.copy(), np.zeros(ppg.shape, dtype=bool)
+    for row in np.flatnonzero(rng.random(crops) < share):
+        own, other = np.diff(unit_pulses(ppg[[row, row - 1]]), prepend=0)
+        first = round(rng.uniform(0.2, 0.55) * length)
+        own[:first] = other[:first] * log_uniform(rng, 0.4, 2.5)
+        own[max(0, first - round(max(0, rng.uniform(-16, 16)) * NETWORK_FS)) : first] = 0
+        ppg[row], is_another[row, :first] = own.cumsum(), True
+    return ppg, is_another
 
 
 def _spectrum(ppg: Array) -> Array:

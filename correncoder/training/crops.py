@@ -10,7 +10,7 @@ from correncoder.dsp.segments import NETWORK_FS
 from correncoder.errors import ConfigError, DatasetError
 from correncoder.methods.robust import LONGEST_WINDOW_S, WAVEFORM_FS
 from correncoder.recording import Array, Record
-from correncoder.training import augment, rhythm, synthetic
+from correncoder.training import augment, holds, rhythm, sensor_rhythms, synthetic
 from correncoder.training.data import Batch, Batches, SeededDataModule
 from correncoder.training.targets import SOURCE_FS, Example, make_example
 
@@ -21,7 +21,9 @@ _PAUSED_BPM = 12  # stands in for the rate in a pause, which then gets the slowe
 _SICK_BPM = 22
 _EXCERPT_S = 170
 _MOST_MADE = 700  # examples of each kind that is made up
-_SHARES = ("simulated", "no_breathing", "irregular", "pauses", "paced", "as_recorded", "rate_only")
+_CHANGED = ("irregular", "pauses", "paced", "early_beats", "holds")
+_OVERLAID = ("sensor_rhythms", "new_wearer", "far_speed")
+_SHARES = ("simulated", "no_breathing", "as_recorded", "rate_only", *_CHANGED, *_OVERLAID)
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,17 @@ class CropOptions:
     paced: float = 0.0
     rate_only: float = 0.0
     length_s: int = 44
+    early_beats: float = 0.0
+    holds: float = 0.0
+    sensor_rhythms: float = 0.0
+    new_wearer: float = 0.0
+    far_speed: float = 0.0
 
     @property
     def shares(self) -> list[float]:
-        """Of real, irregular, pausing, paced, simulated and breathless crops."""
+        """Of real crops, of each of `_CHANGED`, and of simulated and breathless ones."""
         simulated = [self.simulated, self.no_breathing]
-        room, changed = 1 - sum(simulated), [self.irregular, self.pauses, self.paced]
+        room, changed = 1 - sum(simulated), [getattr(self, name) for name in _CHANGED]
         if sum(changed) > room:  # the changed real crops give way, so any simulated share works
             return [0.0, *(room * share / sum(changed) for share in changed), *simulated]
         return [1 - sum([*changed, *simulated]), *changed, *simulated]
@@ -80,7 +87,8 @@ class CropDataModule(SeededDataModule):
     ) -> None:
         super().__init__(batch_size, seed)
         self.options = options
-        real = [make_example(record) for record in records]
+        real = [make_example(record) for record in records if "pauses_only" not in record.labels]
+        people = holds.people_with_holds([r for r in records if "pauses_only" in r.labels])
         owner, middle_s, rate_bpm = _places(real)
         if not len(owner):
             raise DatasetError(
@@ -118,7 +126,9 @@ class CropDataModule(SeededDataModule):
         makers = [
             lambda: rhythm.with_irregular_pulse(rng, excerpt(when_sick)),
             pausing,
-            lambda: rhythm.with_other_pace(rng, excerpt(chance, 280), rng.random() < 0.6),
+            lambda: rhythm.with_other_pace(rng, excerpt(chance, 280), rng.random() < 0.7),
+            lambda: rhythm.with_early_beats(rng, excerpt(chance, 130)),
+            lambda: holds.holds_between_rests(rng, people) if people else pausing(),
             lambda: synthetic.simulated_breathing(rng),
             lambda: synthetic.no_breathing(rng),
         ]
@@ -137,6 +147,7 @@ class CropDataModule(SeededDataModule):
         self.waveforms = np.concatenate([example.waveforms for example in examples]).T.copy()
         self.breathes = np.concatenate([example.breathes for example in examples])
         self.weights = np.array([example.weights for example in examples], dtype=np.float32)
+        self.is_uncounted = np.array([example.is_uncounted for example in examples])
 
     def train_dataloader(self) -> Batches:
         return Batches(self.options.batches, self._epoch)
@@ -150,17 +161,24 @@ class CropDataModule(SeededDataModule):
         """One batch.
 
         Returns:
-            `ppg` at 30 Hz. At 15 Hz, `count` (NaN where unknown), `breathes`, and the `waveforms`,
-            which reach beyond the PPG on both sides. Their `weights`, and a `window_s` to rate.
+            `ppg` at 30 Hz. At 15 Hz, `count` (NaN where unknown), `breathes` and where that
+            `is_known`, and the `waveforms`, which reach beyond the PPG on both sides. Their
+            `weights`, and a `window_s` to rate.
         """
         options, crops = self.options, self.batch_size
         length = round(options.length_s * NETWORK_FS) + 2 * _MARGIN
         place = np.searchsorted(self.cumulative, rng.random(crops) * self.cumulative[-1])
         owner = self.owner[place]
         speed = augment.log_uniform(rng, 1 / (1 + options.stretch), 1 + options.stretch, crops)
+        if options.far_speed:
+            far = np.minimum(augment.far_speeds(rng, crops), 60 / self.rate_bpm[place].clip(1))
+            speed = np.where(rng.random(crops) < options.far_speed, far, speed)
         rate_bpm = self.rate_bpm[place] * speed * options.slow_waves
         heart_wave, height_wave, baseline_wave = augment.pressure_waves(rng, rate_bpm, length)
         time_s = augment.warp(rng, speed, options.stretch, heart_wave)
+        spliced, rhythmic = self._rows_with_rhythms(rng)
+        for row in spliced:
+            time_s[row] += sensor_rhythms.splices(rng, length)
         time_s, is_past_end = self._inside(place, time_s)
         position = time_s * WAVEFORM_FS
         read_s = time_s + options.sensors * augment.frame_jitter(rng, crops, length)
@@ -168,21 +186,32 @@ class CropDataModule(SeededDataModule):
         ppg = ppg * (1 + height_wave) + baseline_wave
         changed = rng.random(crops) >= options.as_recorded
         ppg[changed] = self._change(rng, ppg[changed], position[changed])
+        for row in rhythmic:
+            ppg[row] = sensor_rhythms.with_rhythm(rng, augment.unit_pulses(ppg[[row]])[0])
         ppg *= rng.choice(np.array([-1, 1], dtype=np.float32), (crops, 1))
         last = length - 1 - is_past_end.sum(axis=1, keepdims=True)
         ppg = np.where(is_past_end, np.take_along_axis(ppg, last, 1), ppg)  # as in a gap
+        ppg, is_another = augment.after_another_wearer(rng, ppg, options.new_wearer)
         inner = np.s_[:, _MARGIN:-_MARGIN:2]
-        count = np.where(is_past_end[inner], np.nan, _read(self.count, position[inner]))
+        is_own = ~(is_past_end | is_another)[inner]
+        count = np.where(is_own, _read(self.count, position[inner]), np.nan)
         at_waveform = np.rint(position[:, ::2]).astype(np.int64)
         window_s = 30.6 if rng.random() < 0.6 else rng.uniform(10, LONGEST_WINDOW_S)
         return {
             "ppg": ppg[:, _MARGIN:-_MARGIN].astype(np.float32),
             "count": count.astype(np.float32),
             "breathes": self.breathes[position[inner].astype(np.int64)],
+            "is_known": np.isfinite(count) | is_own & self.is_uncounted[owner, None],
             "waveforms": np.stack([row[at_waveform] for row in self.waveforms], 1),
             "weights": self.weights[owner],
             "window_s": np.array(window_s, np.float32),
         }
+
+    def _rows_with_rhythms(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The crops of a batch that get splices, and those that get another rhythm."""
+        rows = np.flatnonzero(rng.random(self.batch_size) < self.options.sensor_rhythms)
+        is_spliced = rng.random(len(rows)) < sensor_rhythms.SPLICED
+        return rows[is_spliced], rows[~is_spliced]
 
     def _change(self, rng: np.random.Generator, ppg: Array, position: Array) -> Array:
         """The crops as another body and another sensor might give them."""
@@ -218,12 +247,13 @@ def _places(examples: list[Example]) -> tuple[Array, Array, Array]:
         count = example.count[:: round(WAVEFORM_FS)]  # one a second
         if len(count) > _SHORTEST_S:
             breaths = count[2 * _AROUND_S :] - count[: -2 * _AROUND_S]
-            known = np.flatnonzero(np.isfinite(breaths))
+            known = np.flatnonzero(np.isfinite(breaths) | example.is_uncounted)
             owner.append(np.full(len(known), index))
             middle_s.append(known + _AROUND_S)
             seconds = np.convolve(example.breathes[:: round(WAVEFORM_FS)], span, "valid")[known]
             while_breathing = 60 * breaths[known] / np.maximum(seconds, 1)
-            rate_bpm.append(np.where(seconds > _AROUND_S, while_breathing, _PAUSED_BPM))
+            has_rate = (seconds > _AROUND_S) & (not example.is_uncounted)
+            rate_bpm.append(np.where(has_rate, while_breathing, _PAUSED_BPM))
     return np.concatenate(owner), np.concatenate(middle_s), np.concatenate(rate_bpm)
 
 

@@ -26,7 +26,7 @@ def subjects_of(records: Sequence[Record]) -> list[str]:
 def make_folds(
     records: Sequence[Record], folds: int | str, design: Sequence[str] = ()
 ) -> list[list[str]]:
-    """The test patients of each fold. Records with no breath marks are never tested.
+    """The test patients of each fold. Records with no labels are never tested.
 
     Args:
         folds: `loso` leaves out one patient at a time, in order of id, and `dataset` one data
@@ -34,7 +34,7 @@ def make_folds(
             `design` is one fold, for trying settings.
         design: The patients whom that fold tests.
     """
-    scored = [record for record in records if record.breath_marks_s]
+    scored = [r for r in records if r.breath_marks_s or "pauses_only" in r.labels]
     subjects = subjects_of(scored)
     if folds == "design":
         present = [subject for subject in subjects if subject in design]

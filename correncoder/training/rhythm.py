@@ -19,7 +19,7 @@ from correncoder.training.targets import PPG_STEP, SOURCE_FS, Example
 _FEWEST_BEATS = 30
 _SHAPE_POINTS = 64
 _LONGEST_PACED = round(180 * WAVEFORM_FS)
-_PACES = (0.47, 0.43, 0.1)  # the shares of slow, of fast, and of over half the heart rate
+_PACES = (0.52, 0.4, 0.08)  # the shares of slow, of fast, and of over half the heart rate
 
 
 def with_irregular_pulse(rng: np.random.Generator, example: Example) -> Example:
@@ -28,7 +28,7 @@ def with_irregular_pulse(rng: np.random.Generator, example: Example) -> Example:
     Each new beat pushes in the blood of the real beat at that time, so breathing still moves its
     height, and the baseline stays. In fibrillation the beats' timing says nothing of breathing.
     """
-    ppg, feet = _upright_with_feet(example)
+    ppg, feet = upright_with_feet(example.ppg)
     if len(feet) < _FEWEST_BEATS:
         return example
     baseline = _baseline(ppg, feet)
@@ -62,12 +62,34 @@ def with_irregular_pulse(rng: np.random.Generator, example: Example) -> Example:
     return replace(example, ppg=(baseline + pulse).astype(np.float32))
 
 
+def with_early_beats(rng: np.random.Generator, example: Example) -> Example:
+    """Every 2nd to 8th beat comes early and weak, at a rate that could pass for breathing."""
+    ppg, feet = upright_with_feet(example.ppg)
+    if len(feet) < _FEWEST_BEATS:
+        return example
+    pulse, change = ppg - _baseline(ppg, feet), np.zeros(len(ppg))
+    apart = rng.integers(2, 9) + (rng.random(len(feet)) < rng.choice([0, 0, 0.3]))
+    early, height = rng.uniform(0.12, 0.42), rng.uniform(0, 0.8)
+    rebound, sag = rng.uniform(0, [0.35, 0.6]) * (rng.random(2) < 0.5)
+    for beat in apart.cumsum()[apart.cumsum() < len(feet) - 2]:
+        before, foot, after, last = feet[beat - 1 : beat + 3]
+        onset = foot - round(early * rng.uniform(0.93, 1.07) * (foot - before))
+        change[foot:after] -= pulse[foot:after]
+        change[onset : onset + after - foot] += height * rng.uniform(0.9, 1.1) * pulse[foot:after]
+        # In the longer wait the arteries drain further, and the heart fills for a stronger beat.
+        change[after:last] += rebound * pulse[after:last]
+        drained = np.interp(np.arange(foot, last), [foot, after, last], [0, sag * (1 - height), 0])
+        change[foot:last] -= drained * pulse[foot:after].max()
+    return replace(example, ppg=(ppg + change).astype(np.float32))
+
+
 def with_pause(rng: np.random.Generator, example: Example, place: float = 0.5) -> Example:
     """A pause of 10 to 60 s: nearby beats in random order, made more alike.
 
+    Real pauses are seldom calm, so most get irregular waves of blood pressure.
     `place` runs from 0 near the example's start to 1 near its end.
     """
-    ppg, feet = _upright_with_feet(example)
+    ppg, feet = upright_with_feet(example.ppg)
     if len(feet) < _FEWEST_BEATS:
         return example
     middle = 10 + int(place * (len(feet) - 21))
@@ -92,6 +114,13 @@ def with_pause(rng: np.random.Generator, example: Example, place: float = 0.5) -
             / beats**0.5
         )
 
+    turns = np.cumsum(np.exp(gaussian_filter1d(rng.normal(0, 0.9, beats), 2.5)))
+    turns *= rng.uniform(4.5, 9) / 60 * np.median(lengths) / SOURCE_FS
+    swell = np.exp(gaussian_filter1d(rng.normal(0, 1.6, beats), 4)) * (rng.random() < 0.6)
+
+    def wave(size: float) -> Array:
+        return log_uniform(rng, size / 8, size) * swell * np.sin(2 * np.pi * (turns + rng.random()))
+
     def calmed(values: Array) -> Array:
         usual = np.median(values, axis=0)
         return usual + unlike * (values[order] - usual)
@@ -99,13 +128,13 @@ def with_pause(rng: np.random.Generator, example: Example, place: float = 0.5) -
     # People stop after breathing out, or hold a breath that they took.
     volume = example.waveforms[feet[nearby] // PPG_STEP, 1] * (1 if rng.random() < 0.7 else -1)
     cut = feet[nearby[5 + volume[5:15].argmin()]] // PPG_STEP
-    edges = np.cumsum([0, *(calmed(lengths) * np.exp(drift(0.2)))])
+    edges = np.cumsum([0, *(calmed(lengths) * np.exp(drift(0.2) + wave(0.07)))])
     added = int(edges[-1]) // PPG_STEP
     position = np.interp(np.linspace(0, edges[-1], added * PPG_STEP), edges, np.arange(beats + 1))
-    shapes = (calmed(shapes) * np.exp(drift(0.6))[:, None]).ravel()
+    shapes = (calmed(shapes) * np.exp(drift(0.6) + wave(0.2))[:, None]).ravel()
     pause = np.interp(position * _SHAPE_POINTS, np.arange(len(shapes)), shapes)
-    swing = 3 * levels.std()
-    pause += np.interp(position, np.arange(beats), 0.5 * calmed(levels) + drift(swing))
+    baseline = 0.5 * calmed(levels) + drift(3 * levels.std()) + wave(1.2 * np.ptp(shapes))
+    pause += np.interp(position, np.arange(beats), baseline)
     at = cut * PPG_STEP
     pause += np.linspace(ppg[at] - pause[0], ppg[at] - pause[-1], len(pause))
 
@@ -128,29 +157,35 @@ def with_other_pace(rng: np.random.Generator, example: Example, in_turns: bool =
 
     Few people in the data breathe slowly. Without these examples, every slow wave on a new
     sensor passes for one of blood pressure, and slow breaths are counted twice. `in_turns`
-    alternates with the person's own pace, so that a memory learns to let go.
+    changes the pace every 12 to 60 s, so that a memory learns to let go.
     """
-    ppg, feet = _upright_with_feet(example)
+    ppg, feet = upright_with_feet(example.ppg)
     steps = np.diff(example.count)
     if len(feet) < _FEWEST_BEATS or not np.isfinite(steps).any():
         return example
     lengths = np.diff(feet)
     usual = np.median(lengths)
-    pace = rng.choice(3, p=_PACES)
-    past_the_pulse = min(60 * SOURCE_FS / usual * rng.uniform(0.52, 0.72), 55)
-    wanted_bpm = (log_uniform(rng, 5, 12), rng.uniform(22, 36), past_the_pulse)[pace]
-    slower = 60 * WAVEFORM_FS * np.nanmean(steps) / wanted_bpm
-    slower = np.full(len(example), np.clip(slower, (0.55, 0.4, 0.3)[pace], 3.5))
+
+    def slowing() -> float:
+        """How many times as long a breath is to last."""
+        pace = rng.choice(3, p=_PACES)
+        past_the_pulse = min(60 * SOURCE_FS / usual * rng.uniform(0.52, 0.72), 55)
+        wanted_bpm = (log_uniform(rng, 4.5, 12), rng.uniform(20, 38), past_the_pulse)[pace]
+        factor = 60 * WAVEFORM_FS * np.nanmean(steps) / wanted_bpm
+        return float(np.clip(factor, (0.55, 0.4, 0.3)[pace], 3.8))
+
+    slower = np.full(len(example), slowing())
     if in_turns:
-        turns = np.cumsum(rng.uniform(15, 70, 20) * WAVEFORM_FS / np.resize([slower[0], 1], 20))
-        slower[turns.searchsorted(np.arange(len(example))) % 2 == 1] = 1
-        slower = gaussian_filter1d(slower, log_uniform(rng, 0.3, 6) * WAVEFORM_FS)
+        spells = np.array([slowing() if rng.random() < 0.6 else 1 for _ in range(40)])
+        ends = np.cumsum(rng.uniform(12, 60, len(spells)) * WAVEFORM_FS / spells)
+        slower = spells.take(ends.searchsorted(np.arange(len(example))), mode="clip")
+        slower = gaussian_filter1d(slower, log_uniform(rng, 0.2, 4) * WAVEFORM_FS)
     is_slower = slower > 1.05
     volume = gaussian_filter1d(example.waveforms[:, 1], 0.2 * WAVEFORM_FS).clip(-0.6, 0.6)
 
     # A slow breath rests at its ends, and swings the heart rate further.
     rest = is_slower * (rng.uniform(-2, 0.5) * volume + rng.uniform(0, 4) * volume**2)
-    swing = is_slower * (rng.random() < 0.6) * log_uniform(rng, 0.015, 0.125)
+    swing = is_slower * (rng.random() < 0.7) * log_uniform(rng, 0.02, 0.16)
     moved = np.cumsum(slower * np.exp(rest)) / np.exp(rest).mean()
     length = min(len(example), int(moved[-1]), _LONGEST_PACED)
     middle = np.arange(length * PPG_STEP) / PPG_STEP + (moved[-1] - length) / 2
@@ -172,8 +207,8 @@ def with_other_pace(rng: np.random.Generator, example: Example, in_turns: bool =
     speed = np.exp(at(source, swing) * np.tanh(3 * ahead) + from_beat_to_beat(0.03), dtype=float)
     within = np.cumsum(speed / at(beat, lengths.clip(0.75 * usual, 1.3 * usual))) % 1
     pulse = map_coordinates(shapes, [beat, within * (_SHAPE_POINTS - 1)], order=1, mode="nearest")
-    # Fast breaths are shallow ones.
-    depth = at(source, np.minimum(slower, 1)) ** rng.uniform(0, 1)
+    # Fast breaths are shallow ones, and slow ones deep.
+    depth = at(source, np.minimum(slower, 1.6)) ** rng.uniform(0, 1)
     usual_pulse = at(within * (_SHAPE_POINTS - 1), shapes.mean(0))
     pulse = usual_pulse + depth * (pulse - usual_pulse)
     baseline = at(source * PPG_STEP, baseline)
@@ -189,11 +224,11 @@ def with_other_pace(rng: np.random.Generator, example: Example, in_turns: bool =
     )
 
 
-def _upright_with_feet(example: Example) -> tuple[Array, Array]:
+def upright_with_feet(ppg: Array) -> tuple[Array, Array]:
     """The PPG with its pulses pointing up, and the sample at which each begins."""
-    pulses = find_pulses(example.ppg.astype(np.float64), SOURCE_FS)
+    pulses = find_pulses(ppg.astype(np.float64), SOURCE_FS)
     sign = -1.0 if pulses.polarity.sum() < 0 else 1.0
-    return sign * example.ppg, np.unique(np.rint(pulses.foot_s * SOURCE_FS).astype(np.int64))
+    return sign * ppg, np.unique(np.rint(pulses.foot_s * SOURCE_FS).astype(np.int64))
 
 
 def _baseline(ppg: Array, feet: Array) -> Array:

@@ -36,6 +36,7 @@ class Example:
             square wave that is high while breathing in.
         breathes: False where the right answer is that no breathing shows.
         weights: How far each waveform is to be trusted. With all at 0, it teaches the rate alone.
+        is_uncounted: `breathes` holds even where the count is unknown.
     """
 
     ppg: Array
@@ -43,6 +44,7 @@ class Example:
     waveforms: Array
     breathes: Array
     weights: tuple[float, float, float]
+    is_uncounted: bool = False
 
     def __len__(self) -> int:
         return len(self.count)
@@ -58,11 +60,16 @@ class Example:
         )
 
 
+def source_ppg(record: Record) -> tuple[Array, Array]:
+    """The repaired PPG at `SOURCE_FS`, and which of the record's own samples lie in a gap."""
+    ppg, gap = close_gaps(record.ppg, record.fs)
+    return resample(ppg - ppg.mean(), record.fs, SOURCE_FS).astype(np.float32), gap
+
+
 def make_example(record: Record) -> Example:
     """A record without breath marks gets model-labelled ones, where its reference is usable."""
     record = as_volume(record if record.breath_marks_s else with_model_labels(record))
-    ppg, gap = close_gaps(record.ppg, record.fs)
-    ppg = resample(ppg - ppg.mean(), record.fs, SOURCE_FS).astype(np.float32)
+    ppg, gap = source_ppg(record)
     rate_only = "rate_only" in record.labels
     raw = resample_with_gaps(record.breathing, record.breathing_fs, WAVEFORM_FS)
     raw = np.zeros(len(ppg) // PPG_STEP) if rate_only else raw[: len(ppg) // PPG_STEP]
