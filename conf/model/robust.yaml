@@ -2,7 +2,6 @@
 # Our network for any sensor. docs/robust.md explains it.
 model:
   name: robust
-  generation: 2  # 1 is the network of version 0.2
   width: 48
   dilations: [1, 2, 4, 6, 1, 2, 3, 5]
   memory: 64  # units of the LSTM; 0 leaves out all memory

@@ -226,7 +226,7 @@ def with_other_pace(rng: np.random.Generator, example: Example, in_turns: bool =
 
 def upright_with_feet(ppg: Array) -> tuple[Array, Array]:
     """The PPG with its pulses pointing up, and the sample at which each begins."""
-    pulses = find_pulses(ppg.astype(np.float64), SOURCE_FS)
+    pulses = find_pulses(ppg[::2].astype(np.float64), SOURCE_FS / 2)
     sign = -1.0 if pulses.polarity.sum() < 0 else 1.0
     return sign * ppg, np.unique(np.rint(pulses.foot_s * SOURCE_FS).astype(np.int64))
 
