@@ -24,7 +24,7 @@ WINDOW_RANGE_S = (10.0, 600.0)
 
 # Pieces start on this grid, on which every frame, stride and hop of every step also starts.
 _GRID_S = 4
-_PIECE_S = 1200.0  # bounds the working memory; the margins add about 6% to the work
+_PIECE_S = 1800.0  # bounds the working memory; the margins add about 4% to the work
 _PIECE_SAMPLES = 24_000_000  # the same, for a very fast sensor
 
 
