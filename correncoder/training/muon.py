@@ -1,7 +1,7 @@
 """Muon (Jordan et al., 2024) for the hidden layers, with AdamW for everything else.
 
-`torch.optim.Muon` takes no convolution kernels, and always computes in bfloat16, which is slow on
-many processors.
+`torch.optim.Muon` takes no convolution kernels, and computes in bfloat16, which is slow on most
+processors.
 """
 
 from collections.abc import Iterable, Sequence
@@ -16,23 +16,16 @@ _ITERATIONS = 5
 _ADAM_RMS = 0.2  # of an AdamW step; with it, one learning rate suits both
 
 
-def has_bfloat16(device: torch.device) -> bool:
-    """Only where the processor has instructions for it; emulated, it is slower than float32."""
-    return device.type == "cpu" and torch.cpu._is_avx512_bf16_supported()
-
-
 def orthogonalise(matrices: Tensor) -> Tensor:
     """Bring the singular values of each (rows, columns) matrix near 1, by Newton-Schulz steps."""
     if matrices.shape[-2] > matrices.shape[-1]:  # the smaller Gram matrix does the same work
         return orthogonalise(matrices.mT).mT
     a, b, c = _QUINTIC
     x: Tensor = matrices / (matrices.norm(dim=(-2, -1), keepdim=True) + 1e-7)
-    if x.dtype == torch.float32 and has_bfloat16(x.device):
-        x = x.bfloat16()
     for _ in range(_ITERATIONS):
         gram = x @ x.mT
         x = a * x + (b * gram + c * gram @ gram) @ x
-    return x.to(matrices)
+    return x
 
 
 class MuonAdamW(torch.optim.AdamW):

@@ -1,6 +1,7 @@
 """The loss of `robust`, and the calibration of its confidence."""
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,6 @@ from correncoder.models.memory_net import MemoryNet
 from correncoder.models.rate_head import RATES_BPM
 from correncoder.recording import Array, Record
 from correncoder.training.data import Batch
-from correncoder.training.muon import has_bfloat16
 
 _LABEL_WIDTH_BPM = 0.55
 _SHIFT_COST = 0.008  # of shifting a target by 1 s, against a squared error near 0.1
@@ -28,7 +28,7 @@ _PRIOR = 2.0  # the cost of moving the slope or the offset by 1, in nats
 def robust_loss(network: MemoryNet, batch: Batch) -> dict[str, Tensor]:
     """The waveforms, the breathing phase, each window's rate, and where breathing pauses."""
     device = batch["ppg"].device
-    half = has_bfloat16(device) or torch.is_autocast_enabled(device.type)
+    half = _has_bfloat16(device) or torch.is_autocast_enabled(device.type)
     half &= batch["ppg"].dtype == torch.float32
     step = network.preprocessing["frame"] // 2  # samples of the targets to a frame
     count, breathes = batch["count"][:, 2::step], batch["breathes"][:, 2::step]
@@ -107,6 +107,12 @@ def _rate_labels(count: Tensor, breathes: Tensor, frame_fs: float, has_trace: Te
     from_usual = torch.log(rates_bpm / CONSTANT_BPM) / 0.4
     distance = torch.where(breathes.float().mean(2, keepdim=True) > 0.5, from_truth, from_usual)
     return torch.softmax(-0.5 * distance**2, 2) * usable
+
+
+@cache
+def _has_bfloat16(device: torch.device) -> bool:
+    """Only where the processor has instructions for it; emulated, it is slower than float32."""
+    return device.type == "cpu" and torch.cpu._is_avx512_bf16_supported()
 
 
 def calibrate(checkpoint: Checkpoint, records: list[Record]) -> None:
