@@ -4,9 +4,10 @@ The analysis is that of Hartmann et al. (Front. Physiol. 10:732, 2019), who comp
 and breathing patterns. Unless a column names the subjects, the rows count as independent.
 """
 
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
@@ -18,6 +19,7 @@ from correncoder.errors import ConfigError, InputWarning
 from correncoder.evaluation import significance
 from correncoder.evaluation.concordance import bland_altman, concordance
 from correncoder.evaluation.repeated import repeated_agreement, repeated_anova
+from correncoder.phrases import count
 from correncoder.recording import Array
 
 ALL = "all"
@@ -68,13 +70,17 @@ class Agreement:
         contrasts: After each ANOVA, one row for each two of its levels.
         samples: The pairs behind the rows of `groups`.
         subjects: One row for each subject in each group, if a column names them.
+        columns: The names of the estimate's and the reference's columns.
+        notes: What was pooled and what was left out, a sentence each.
     """
 
     groups: pd.DataFrame
     effects: pd.DataFrame
     contrasts: pd.DataFrame
     samples: tuple[Group, ...]
-    subjects: pd.DataFrame = field(default_factory=pd.DataFrame)
+    subjects: pd.DataFrame
+    columns: tuple[str, str]
+    notes: tuple[str, ...]
 
 
 def agreement(
@@ -92,16 +98,20 @@ def agreement(
     """
     by = [by] if isinstance(by, str) else list(by)
     _check(table, estimate, reference, by, subject)
-    people = table[subject].astype(str).to_numpy() if subject else None
     values = table[[estimate, reference]].to_numpy(np.float64)
-    labels = table[by].astype(object).fillna("").astype(str).replace("", "(empty)")
+    notes = [*table.attrs.get("notes", ()), _pooled(table, np.isfinite(values).all(axis=1))]
+    labels = pd.DataFrame({name: _one_spelling(table[name], notes) for name in by})
+    people = _one_spelling(table[subject], notes) if subject else None
+    for name, blank in (labels == "").sum().items():
+        notes += [f"In no group but '{ALL}': {count(blank, 'row')} with no {name}."] * bool(blank)
 
     def split(rows: Array, columns: list[str]) -> Iterator[tuple[str, Array]]:
         if not columns:
             yield ALL, rows
             return
         for key, part in labels.iloc[rows].set_axis(rows).groupby(columns, sort=False):
-            yield ", ".join(key), part.index.to_numpy()
+            if all(key):
+                yield ", ".join(key), part.index.to_numpy()
 
     def group(name: str, rows: Array) -> Group:
         kept = rows[np.isfinite(values[rows]).all(axis=1)]
@@ -142,7 +152,29 @@ def agreement(
         pd.DataFrame(contrasts, columns=["column", "within", "first", "second", "difference", "p"]),
         tuple(samples),
         pd.concat(map(_by_subject, samples), ignore_index=True) if subject else pd.DataFrame(),
+        (estimate, reference),
+        tuple(notes),
     )
+
+
+def _pooled(table: pd.DataFrame, is_complete: Array) -> str:
+    text = f"{is_complete.sum():,} of {count(len(table), 'row')} have both rates, and are pooled."
+    if "reliable" not in table:
+        return text
+    doubted = table["reliable"].astype(str).str.casefold().isin(["false", "0", "no"])[is_complete]
+    return f"{text} Not reliable among them: {doubted.sum():,} (--by reliable sets them apart)."
+
+
+def _one_spelling(column: pd.Series, notes: list[str]) -> Array:
+    """Names that differ only in how they are typed take the commonest form, with a note."""
+    typed = column.astype(object).fillna("").astype(str)
+    usual: dict[str, str] = {}
+    names = {}
+    for name in typed.value_counts().index:
+        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).strip(".")
+        names[name] = usual.setdefault(plain, name)
+        notes += [f"The {column.name} {name!r} is read as {names[name]!r}."] * (name != names[name])
+    return np.array(typed.map(names), dtype=object)
 
 
 def _check(
@@ -163,25 +195,23 @@ def _check(
             f"At least 3 rows need both {estimate} and {reference}, and {complete} have them: "
             "check the columns."
         )
-    if by and (count := len(table[by].drop_duplicates())) > MOST_GROUPS:
+    if by and (groups := len(table[by].drop_duplicates())) > MOST_GROUPS:
         raise ConfigError(
-            f"Grouping by {' and '.join(by)} gives {count} groups, over the limit of "
+            f"Grouping by {' and '.join(by)} gives {groups} groups, over the limit of "
             f"{MOST_GROUPS}: group by columns with few values, such as the site."
         )
+    for name in ("method", "window_s"):
+        if name in table and name not in names and len(kinds := table[name].unique()) > 1:
+            listed = "; ".join(map(str, kinds[:3]))
+            raise ConfigError(
+                f"The rates come from different methods or windows ({listed}), which can't be "
+                f"pooled: predict all alike, or compare them with --by {name}."
+            )
     if subject:
         if nameless := (table[subject].isna() | (table[subject] == "")).sum():
             raise ConfigError(
                 f"The column {subject!r} is empty in {nameless:,} of {len(table):,} rows: "
                 "name the subject in every row."
-            )
-        written = pd.Series(table[subject].unique()).astype(str)
-        alike = written[written.str.normalize("NFKC").str.casefold().str.strip(". ").duplicated()]
-        if len(alike):
-            warnings.warn(
-                f"The subject {alike.iloc[0]!r} differs from another only in how it is typed, and "
-                "counts as another person: write each name in one way.",
-                InputWarning,
-                stacklevel=3,
             )
     elif {"start_s", "end_s"} <= set(table.columns):
         start_s, end_s = (pd.to_numeric(table[c], errors="coerce") for c in ("start_s", "end_s"))
@@ -278,7 +308,7 @@ def _describe(group: Group, parametric: bool) -> Row:
     row["bias_test"] = "paired t" if parametric else "Wilcoxon"
     row["bias_p"] = (
         stats.ttest_1samp(difference, 0).pvalue
-        if parametric
+        if parametric and n > 1
         else significance.wilcoxon_p(difference)
     )
     fit = [np.nan] * 4

@@ -1,5 +1,6 @@
 """The windows of a whole output folder as one table, for `correncoder agreement`."""
 
+import os
 import warnings
 from pathlib import Path, PureWindowsPath
 
@@ -7,25 +8,27 @@ import numpy as np
 import pandas as pd
 
 from correncoder.errors import FileError, InputWarning
+from correncoder.evaluation.agreement import Agreement
 from correncoder.evaluation.rate_table import read_rate_table
+from correncoder.files import write_text
+from correncoder.phrases import count
 from correncoder.predict.folder import ResultsFolder
 from correncoder.predict.outputs import FILES
 from correncoder.predict.periods import lie_inside
+from correncoder.report.agreement import PAGE, render_page
+from correncoder.report.index import cohort_digest
 from correncoder.report.periods import conditions, person
-from correncoder.report.summary_text import Summary
+from correncoder.report.summary_text import Summary, method_setup
 
 
 def read_folder(out: Path) -> pd.DataFrame:
     """A row for each window of the recordings that were analysed with `--reference`."""
-    results, tables, left_out = ResultsFolder(out), [], []
-    for name in [".", *sorted(path.name for path in out.iterdir() if path.is_dir())]:
-        if (entry := results.entry(name, None)) is None:
-            continue
-        path = out / name / FILES["rate"]
-        if "error" in entry or not entry["reference"] or not path.is_file():
+    entries, tables, left_out = _entries(out), [], []
+    for entry in entries:
+        if "error" in entry or not entry["reference"] or not _rates(out, entry).is_file():
             left_out.append(entry["file"])
         else:
-            tables.append(_windows(path, entry))
+            tables.append(_windows(_rates(out, entry), entry))
     if not tables:
         raise FileError(
             f"{out} holds no rate.csv with a reference: give the --out folder of "
@@ -38,7 +41,32 @@ def read_folder(out: Path) -> pd.DataFrame:
             InputWarning,
             stacklevel=2,
         )
-    return pd.concat(tables, ignore_index=True)
+    table, failed = pd.concat(tables, ignore_index=True), sum("error" in e for e in entries)
+    table.attrs["notes"] = [
+        f"{len(tables):,} of {count(len(entries), 'recording')}: {failed:,} failed, and "
+        f"{len(left_out) - failed:,} had no rate.csv with a reference.",
+        f"A row is a window. The method is {'; '.join(table['method'].unique())}.",
+    ]
+    return table
+
+
+def add_page(out: Path, result: Agreement) -> bool:
+    """Put the page beside a cohort's index, and link it there. False if that can't be done."""
+    results, page = ResultsFolder(out), out / PAGE
+    is_free = not page.exists() or b'content="correncoder"' in page.read_bytes()
+    if can_add := results.holds_cohort and is_free and os.access(out, os.W_OK):
+        write_text(page, render_page(result, out.resolve().name, cohort_digest(_entries(out))))
+        results.write_overview()
+    return can_add
+
+
+def _entries(out: Path) -> list[Summary]:
+    names = [".", *sorted(path.name for path in out.iterdir() if path.is_dir())]
+    return [entry for name in names if (entry := ResultsFolder(out).entry(name, None))]
+
+
+def _rates(out: Path, entry: Summary) -> Path:
+    return out / str(entry["folder"]) / FILES["rate"]
 
 
 def _windows(path: Path, entry: Summary) -> pd.DataFrame:
@@ -51,8 +79,9 @@ def _windows(path: Path, entry: Summary) -> pd.DataFrame:
         )
     source = (entry.get("source") or {}).get("path") or entry["file"]
     return table.assign(
-        period=[labels.removeprefix(" + ") or "no period" for labels in period],
+        period=[labels.removeprefix(" + ") for labels in period],
         subject=person(entry),
+        method=method_setup(entry["method"]),
         file=entry["file"],
         directory=PureWindowsPath(source).parent.name,  # it takes either kind of slash
     )

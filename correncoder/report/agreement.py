@@ -1,7 +1,12 @@
 """An agreement study as text, files and plots."""
 
+import base64
+import io
 import math
+import re
+import textwrap
 from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -11,39 +16,56 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-from correncoder.evaluation.agreement import Agreement, Group
+from correncoder.evaluation.agreement import MOST_GROUPS, Agreement, Group
 from correncoder.files import atomic_paths, write_rows
 from correncoder.phrases import align, count, printable
+from correncoder.report.templates import fill
 
 FORMAT_VERSION = 1
 TABLES = ("groups", "effects", "contrasts")
-FILES = (*(f"{name}.csv" for name in TABLES), "bland_altman.png", "regression.png")
+PAGE = "agreement.html"
+FILES = (*(f"{name}.csv" for name in TABLES), "bland_altman.png", "regression.png", PAGE)
 BY_SUBJECT = "by_subject.csv"
 
-_MOST_SUBJECTS_SHOWN = 40
 _POINTS: dict[str, Any] = {"s": 14, "alpha": 0.55, "linewidths": 0, "color": "#1565b0"}
 
 
 def to_document(result: Agreement) -> dict[str, Any]:
     """The tables as lists of rows, with None for NaN."""
     tables = {name: _rows(getattr(result, name)) for name in (*TABLES, "subjects")}
-    return {"format_version": FORMAT_VERSION} | tables
+    return {"format_version": FORMAT_VERSION, "notes": result.notes} | tables
 
 
 def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
-def write_agreement(folder: Path, result: Agreement) -> None:
+def render_page(result: Agreement, source: str, cohort: str = "") -> str:
+    """`agreement.html`, with the plots inside. `cohort` is the digest that an index looks for."""
+    plots = [base64.b64encode(picture).decode() for picture in _pictures(result)]
+    values = {"notes": result.notes, "unit": _unit(result), "tables": _tables(result)}
+    return fill("agreement", source=source, cohort=cohort, plots=plots, **values)
+
+
+@lru_cache(maxsize=1)  # the files and the pages show the same two
+def _pictures(result: Agreement) -> list[bytes]:
+    files = io.BytesIO(), io.BytesIO()
+    for file, plot in zip(files, (plot_bland_altman, plot_regression), strict=True):
+        plot(result).savefig(file, dpi=130)
+    return [file.getvalue() for file in files]
+
+
+def write_agreement(folder: Path, result: Agreement, source: str) -> None:
     """Write `FILES` and any table by subject. None replaces an older one until all are complete."""
     by_subject = not result.subjects.empty
     targets = [folder / name for name in (BY_SUBJECT,) * by_subject + FILES]
-    with atomic_paths(targets, folder) as (*tables, differences, lines):
+    with atomic_paths(targets, folder) as (*tables, differences, lines, page):
         for path, name in zip(tables, ("subjects",) * by_subject + TABLES, strict=True):
             table = getattr(result, name)
             write_rows(path, list(table.columns), _rows(table))
-        plot_bland_altman(result).savefig(differences, dpi=130)
-        plot_regression(result).savefig(lines, dpi=130)
+        for path, picture in zip((differences, lines), _pictures(result), strict=True):
+            path.write_bytes(picture)
+        page.write_text(render_page(result, source), encoding="utf-8")
 
 
 def group_cells(groups: pd.DataFrame) -> list[list[str]]:
@@ -72,24 +94,30 @@ def effect_cells(effects: pd.DataFrame) -> list[list[str]]:
 
 def describe(result: Agreement) -> str:
     """The results for the terminal."""
-    parts = ["Differences are estimate minus reference.", align(group_cells(result.groups))]
-    if len(result.subjects):
-        parts += _describe_subjects(result)
-    if len(result.effects):
-        parts.append(align(effect_cells(result.effects), left=2))
-    if len(result.contrasts):
-        rows = [
-            [row.within, f"{row.first} minus {row.second}", f"{row.difference:+.3g}", _p(row.p)]
-            for row in result.contrasts.itertuples()
-            if row.p < 0.05
-        ]
-        table = align([["within", "levels", "difference", "p"], *rows], left=2)
-        heading = "Levels that differ (p < 0.05, uncorrected):"
-        parts.append(heading + (f"\n{table}" if rows else " none"))
+    notes = [*result.notes, f"Differences are estimate minus reference, in {_unit(result)}."]
+    parts = ["\n".join(textwrap.fill(printable(note), 100) for note in notes)]
+    for heading, rows in _tables(result).items():
+        if len(rows) <= MOST_GROUPS + 2:
+            parts.append(f"{heading}:\n{align(rows, left=1 + ('within' in rows[0]))}")
     return "\n\n".join(parts)
 
 
-def _describe_subjects(result: Agreement) -> list[str]:
+def _tables(result: Agreement) -> dict[str, list[list[str]]]:
+    """By its heading, the header and the rows of each table that has any."""
+    contrasts = [["within", "levels", "difference", "p"]]
+    for row in result.contrasts.query("p < 0.05").itertuples():
+        levels = f"{row.first} minus {row.second}"
+        contrasts.append([row.within, levels, f"{row.difference:+.3g}", _p(row.p)])
+    tables = {
+        "Groups": group_cells(result.groups),
+        **(_subject_tables(result) if len(result.subjects) else {}),
+        "Effects on the difference": effect_cells(result.effects),
+        "Levels that differ (p < 0.05, uncorrected)": contrasts,
+    }
+    return {heading: rows for heading, rows in tables.items() if len(rows) > 1}
+
+
+def _subject_tables(result: Agreement) -> dict[str, list[list[str]]]:
     digits, people = _decimals(result.groups), int(result.groups["subjects"].iloc[-1])
     intervals = [["95% intervals", "subjects", "bias", "lower limit", "upper limit"]]
     for row in result.groups.query("n > 0").to_dict("records"):
@@ -99,14 +127,19 @@ def _describe_subjects(result: Agreement) -> list[str]:
             for low in [row[f"{name}_low"]]
         ]
         intervals.append([row["group"], f"{row['subjects']:.0f}", *cells])
-    note = f"The limits allow for repeated measures. Tests count {count(people, 'subject')}."
-    parts = [f"{note}\n{align(intervals)}"]
-    if people <= _MOST_SUBJECTS_SHOWN:
-        rows = [["subject", "n", "estimate", "reference", "MAE", "bias", "SD"]]
-        for subject, n, *values in result.subjects.tail(people).iloc[:, 1:].to_numpy():
-            rows.append([subject, str(n), *(_cell(value, f".{digits}f") for value in values)])
-        parts.append(align(rows))
-    return parts
+    rows = [["subject", "n", "estimate", "reference", "MAE", "bias", "SD"]]
+    for subject, n, *values in result.subjects.tail(people).iloc[:, 1:].to_numpy():
+        rows.append([subject, str(n), *(_cell(value, f".{digits}f") for value in values)])
+    heading = f"The limits allow for repeated measures, and tests count {count(people, 'subject')}"
+    return {heading: intervals, "Subjects": rows}
+
+
+def _unit(result: Agreement) -> str:
+    """What the columns' names say of it."""
+    words = set(re.findall("[a-z]+", " ".join(result.columns).casefold()))
+    if words & {"bpm", "brpm", "min"}:
+        return "beats/min" if words & {"pulse", "heart", "hr"} else "breaths/min"
+    return "Hz" if "hz" in words else f"units of {printable(result.columns[1])}"
 
 
 def _decimals(groups: pd.DataFrame) -> int:
@@ -181,6 +214,6 @@ def _panels(
         axes.spines[["top", "right"]].set_visible(False)
     for axes in grid[len(pairs) :]:
         axes.remove()
-    figure.supxlabel(xlabel, fontsize=11)
-    figure.supylabel(ylabel, fontsize=11)
+    figure.supxlabel(f"{xlabel} ({_unit(result)})", fontsize=11, parse_math=False)
+    figure.supylabel(f"{ylabel} ({_unit(result)})", fontsize=11, parse_math=False)
     return figure

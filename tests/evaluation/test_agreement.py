@@ -131,7 +131,8 @@ def test_degenerate_groups_give_nan_and_keep_their_rows():
         "exact": ([9, 10, 11, 13], [9, 10, 11, 13]),
         "stuck": ([15] * 4, [9, 10, 11, 13]),
         "single": ([12], [13]),
-        None: ([np.nan, 3], [12, np.nan]),
+        None: ([np.nan], [12]),
+        "lost": ([np.nan, 3], [12, np.nan]),
     }
     rows = [(name, *pair) for name, pairs in groups.items() for pair in zip(*pairs, strict=True)]
     found = agreement(pd.DataFrame(rows, columns=["g", "a", "b"]), "a", "b", ["g"]).groups
@@ -141,12 +142,37 @@ def test_degenerate_groups_give_nan_and_keep_their_rows():
         "exact": 4,
         "stuck": 4,
         "single": 1,
-        "(empty)": 0,
+        "lost": 0,
         "all": 14,
     }
-    assert found.loc["(empty)", "missing"] == 2
+    assert found.loc[["lost", "all"], "missing"].tolist() == [2, 3]
     assert np.isnan(found.loc["paced", "slope"]) and np.isnan(found.loc["single", "lower_limit"])
     assert found.loc["exact", ["bias", "concordance"]].tolist() == [0, 1]
+
+
+def test_rows_without_a_label_are_no_level(table):
+    rows = table.assign(site=table["site"].replace("wrist", ""))
+    found, named = agreement(rows, by="site"), agreement(rows[rows["site"] != ""], by="site")
+    assert found.groups.set_index("group")["n"].to_dict() == {"finger": 72, "ear": 70, "all": 210}
+    pd.testing.assert_frame_equal(found.effects, named.effects)
+    assert "68 rows with no site" in found.notes[-1]
+
+
+@pytest.mark.parametrize("column", ["method", "window_s"])
+def test_methods_or_windows_are_compared_but_not_pooled(table, column):
+    rows = table.assign(**{column: table["pattern"].map({"normal": 30, "deep": 60})})
+    with pytest.raises(ConfigError, match=f"30; 60.*--by {column}"):
+        agreement(rows, by="site")
+    assert agreement(rows, by=column).groups["n"].tolist() == [105, 105, 210]
+
+
+@pytest.mark.parametrize("subject", [None, "person"])
+@pytest.mark.parametrize("sizes", [(1, 5), (1, 1, 2), (2, 2), (1, 2, 2), (2, 1)])
+def test_tiny_groups_raise_no_numerical_warning(table, subject, sizes):
+    sites = np.repeat(SITES[: len(sizes)], sizes)
+    people = np.concatenate([np.arange(size) for size in sizes])
+    rows = table[: len(sites)].assign(site=sites, person=people)
+    assert agreement(rows, by="site", subject=subject).groups["n"].tolist() == [*sizes, len(rows)]
 
 
 def test_overlapping_windows_get_a_warning(table):

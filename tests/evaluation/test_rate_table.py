@@ -28,6 +28,31 @@ def test_every_spelling_gives_the_same_table(tmp_path, content):
     pd.testing.assert_frame_equal(read(tmp_path, content), EXPECTED)
 
 
+ROWS = "".join(f"{name},{10 + i},{11 + i}\n" for i, name in enumerate(["Max", "SD", *"abcdefgh"]))
+
+
+@pytest.mark.parametrize(
+    ("below", "rows"),
+    [
+        ("Total,145,155", "12"),
+        (",145,155", "12"),
+        ("合計,145,155", "12"),
+        ("\nMean:,14.5,15.5\nStd Dev,3,3\nn,10,10", "13, 14, 15"),
+        ("h Total,19,20\nGrand Total,99,99", "12, 13"),
+        ("Mean (SD),14.5 (3.0),15.5 (3.0)", "12"),
+    ],
+)
+def test_totals_and_means_are_no_measurements(tmp_path, below, rows):
+    table = read(tmp_path, f"site,ppg,belt\n{ROWS}{below}".encode())
+    assert table["ppg"].tolist() == list(range(10, 20))
+    assert table.attrs["notes"][0].endswith(f"row {rows}.")
+
+
+def test_a_group_may_be_called_average(tmp_path):
+    table = read(tmp_path, b"site,ppg,belt\n" + b"average,12,13\nhigh,9,9\n" * 4)
+    assert len(table) == 8 and not table.attrs["notes"]
+
+
 def test_the_sheet_with_the_columns_is_found(tmp_path):
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
         pd.DataFrame({"notes": ["none"]}).to_excel(book, sheet_name="about")

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from correncoder.errors import ConfigError, InputWarning
+from correncoder.errors import ConfigError
 from correncoder.evaluation.agreement import agreement
 from correncoder.evaluation.repeated import repeated_agreement
 
@@ -103,7 +103,12 @@ def test_one_person_gives_limits_but_no_interval_and_a_nameless_row_is_refused()
         agreement(table.assign(person=table["person"].shift()), subject="person")
 
 
-def test_one_name_typed_in_two_ways_gets_a_warning():
-    table = study(people=3).replace({"person": {0: "ann", 1: "bob", 2: "Ann."}})
-    with pytest.warns(InputWarning, match="'Ann.' differs from another"):
-        agreement(table, subject="person")
+def test_a_name_typed_in_several_ways_is_one_person_or_group():
+    clean = study(people=3).replace({"person": {0: "ann", 1: "bob", 2: "cy de"}})
+    typed = clean.reset_index(drop=True)
+    typed.loc[0, ["person", "site"]] = ["Ann.", typed["site"][0].upper()]
+    typed.loc[len(typed) - 1, "person"] = "Cy  De"
+    expected, found = (agreement(table, by="site", subject="person") for table in (clean, typed))
+    pd.testing.assert_frame_equal(found.groups, expected.groups)
+    pd.testing.assert_frame_equal(found.subjects, expected.subjects)
+    assert "The person 'Ann.' is read as 'ann'." in found.notes
