@@ -15,11 +15,14 @@ from correncoder.io.timing.timeline import Timeline, Timing, start_after
 from correncoder.recording import Array
 
 
-def read_accel(path: str | os.PathLike[str], ppg: Timeline, length: int, notes: list[str]) -> Array:
+def read_accel(
+    path: str | os.PathLike[str], ppg: Timeline, length: int, ppg_timing: Timing
+) -> Array:
     """Shape (length, axes), on the PPG's samples; NaN where the file doesn't reach."""
+    notes = ppg_timing.contents.notes
     with formats.opened(path, for_accel=True) as contents:
         axes = _axes(contents)
-        timing = Timing(contents, None)
+        timing = Timing(contents, None, ppg_timing.zone)
         if timing.rough_rate(axes[0]) is None:
             if len(axes[0].values) != length:
                 raise SamplingRateError(

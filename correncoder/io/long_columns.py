@@ -1,8 +1,10 @@
 """Work on long columns piece by piece, so that no temporary is as long as the column."""
 
+from array import array
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from correncoder.recording import Array
 
@@ -40,25 +42,14 @@ def keep_in_place(values: Array, keep: Array) -> Array:
     return values[:count]
 
 
-class Gathered:
+class Gathered(array):  # type: ignore[type-arg]
     """A column of unknown length. It grows in place, where joining its parts would double it."""
 
-    def __init__(self) -> None:
-        self._values, self._length = np.empty(0), 0
+    def __new__(cls) -> "Gathered":
+        return super().__new__(cls, "d")
 
-    def __len__(self) -> int:
-        return self._length
-
-    def add(self, part: Array) -> None:
-        stop = self._length + len(part)
-        if stop > len(self._values):
-            self._values.resize(stop + stop // 16, refcheck=False)
-        self._values[self._length : stop] = part
-        self._length = stop
+    def add(self, part: ArrayLike) -> None:
+        self.frombytes(np.asarray(part, np.float64).tobytes())
 
     def finish(self) -> Array:
-        """Hand over the column, and start an empty one."""
-        values, self._values = self._values, np.empty(0)
-        values.resize(self._length, refcheck=False)
-        self._length = 0
-        return values
+        return np.frombuffer(self, np.float64)

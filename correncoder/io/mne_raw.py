@@ -32,9 +32,11 @@ def raw_to_contents(raw: Any) -> Contents:
     def load(index: int) -> Array:
         values = np.array(raw.get_data(picks=[index])[0], np.float64)
         for note in raw.annotations:
-            if note["description"].upper() == "BAD_ACQ_SKIP":  # a pause, which MNE fills with zeros
+            is_own = raw.ch_names[index] in (note.get("ch_names") or raw.ch_names)
+            if note["description"].upper().startswith("BAD") and is_own:
                 first = round((note["onset"] - raw.first_time) * fs)
-                values[max(first, 0) : max(first + round(note["duration"] * fs), 0)] = np.nan
+                stop = first + max(round(note["duration"] * fs), 1)  # a seam has no duration
+                values[max(first, 0) : max(stop, 0)] = np.nan
         return values
 
     kinds = raw.get_channel_types()

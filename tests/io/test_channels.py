@@ -122,7 +122,7 @@ def test_another_persons_pulse_is_left_out(table, pulse):
     t = np.arange(1500) / 25
     recording = read(table("time,ppg_a,ppg_b,ppg_c", t, pulse(t), pulse(1.05 * t), -pulse(t - 0.2)))
     assert recording.ppg_channel_names == ("ppg_a", "ppg_c")
-    assert "'ppg_b' beats at another rate" in " ".join(recording.notes)
+    assert "beats of 'ppg_b' don't coincide" in " ".join(recording.notes)
 
 
 def test_a_named_channel_without_a_pulse_is_kept_with_a_warning(table, pulse):

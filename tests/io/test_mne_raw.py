@@ -2,6 +2,7 @@ from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 from numpy.testing import assert_array_equal
 
 from correncoder.io import read
@@ -23,3 +24,18 @@ def test_a_cropped_raw_with_a_pause(pulse):
     assert (recording.channel, recording.fs) == ("MISC 1", 100)
     assert recording.start_time == datetime(2024, 1, 1, 0, 0, 5, tzinfo=UTC)
     assert_array_equal(recording.ppg, np.where((time_s >= 10) & (time_s < 12), np.nan, data[1]))
+
+
+@pytest.mark.parametrize("name", [None, "a_raw.fif", "a.fif.gz"])
+def test_bad_annotations_are_gaps(tmp_path, pulse, name):
+    mne = pytest.importorskip("mne")
+    time_s = np.arange(3000) / 100
+    info = mne.create_info(["Fz", "PPG"], 100, ["eeg", "misc"])
+    raw = mne.io.RawArray([np.sin(time_s), pulse(time_s)], info, verbose="error")
+    labels = ["BAD_motion", "bad cable", "rest", "BAD_electrode"]
+    raw.set_annotations(mne.Annotations([5, 9, 12, 20], 2, labels, ch_names=[[], [], [], ["Fz"]]))
+    if name:
+        raw.save(tmp_path / name, fmt="double", verbose="error")
+    is_bad = np.isin(time_s // 1, [5, 6, 9, 10])
+    recording = read(tmp_path / name if name else raw)
+    assert_array_equal(recording.ppg, np.where(is_bad, np.nan, pulse(time_s)))

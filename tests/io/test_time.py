@@ -110,9 +110,7 @@ def test_lost_rows_do_not_shift_time(table, pulse, share):
     kept = np.random.default_rng(1).random(len(T)) > share
     kept[[0, -1]] = True
     recording = read(table("time,ppg", T[kept], pulse(T)[kept]))
-    known = np.isfinite(recording.ppg)
-    assert recording.duration_s == pytest.approx(30, abs=0.02) and known.mean() > 0.9
-    assert_allclose(recording.ppg[known], pulse(np.flatnonzero(known) / recording.fs), atol=0.15)
+    assert_array_equal(recording.ppg, np.where(kept, pulse(T), np.nan))
 
 
 def test_uneven_samples_are_resampled(table, pulse):

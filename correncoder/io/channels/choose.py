@@ -9,6 +9,7 @@ import numpy as np
 from correncoder.dsp.quality import NO_PULSE_BELOW
 from correncoder.errors import ChannelError, SignalError
 from correncoder.io.channels import names, values
+from correncoder.io.channels.wearer import one_heart
 from correncoder.io.file_contents import Channel, Contents, warn
 from correncoder.io.timing.timeline import Timing, shares_rows
 
@@ -94,7 +95,7 @@ class Chooser:
     """Picks the PPG, before the rows are put on an even grid."""
 
     def __init__(self, timing: Timing) -> None:
-        self.contents = timing.contents
+        self.contents, self._timing = timing.contents, timing
         self._rate_of, self._in_order = timing.rough_rate, timing.in_order
         self._scores: dict[Channel, float] = {}
         self._named: list[Channel] = []
@@ -132,23 +133,24 @@ class Chooser:
         """After `choose`: the other PPG channels that show the chosen one's heart at some time."""
         pool = [c for c in others if c in self._named or not self._named] + self._named
         pool = [c for c in dict.fromkeys(pool) if c is not chosen and not names.is_mixed(c.name)]
-        fs = self._rate_of(chosen)
-        if not pool or fs is None or not 5 <= fs <= 1e5:
-            return []
-        own = values.beat_periods(self._in_order(chosen), fs)
         found = []
         for channel in (c for c in pool if c.device == chosen.device and shares_rows(c, chosen)):
-            periods = values.beat_periods(self._in_order(channel), fs)
-            octaves = np.log2(periods / own)[np.isfinite(periods + own)]
-            agree = np.abs(octaves - np.rint(octaves)) < 0.03  # a period may span two beats
-            if len(agree) >= 3 and agree.mean() < 0.25:
+            is_same = self._one_heart(chosen, channel)
+            if is_same is False:
                 self.contents.notes.append(
-                    f"{channel.name!r} beats at another rate than {chosen.name!r}, as another "
-                    "person's pulse would, and was left out."
+                    f"The beats of {channel.name!r} don't coincide with those of {chosen.name!r}, "
+                    "so it was left out as another person's: --channel chooses it."
                 )
-            elif channel in others or np.isfinite(periods).any():
+            elif is_same or channel in others or self._one_heart(channel, channel):
                 found.append(channel)
         return found
+
+    def _one_heart(self, first: Channel, second: Channel) -> bool | None:
+        fs = self._rate_of(first)
+        if fs is None or not 5 <= fs <= 1e5 or not shares_rows(first, second):
+            return None
+        may_move = bool(accel_channels(self.contents, first))
+        return one_heart(self._in_order(first), self._in_order(second), fs, may_move)
 
     def _score(self, channel: Channel) -> float:
         if channel not in self._scores:
@@ -159,8 +161,12 @@ class Chooser:
         return self._scores[channel]
 
     def _is_ecg(self, channel: Channel) -> bool:
-        fs = self._rate_of(channel)
-        return fs is not None and fs <= 1e5 and values.looks_like_ecg(self._in_order(channel), fs)
+        """Too high a rate makes any pulse sharp, so the file's own must agree with the user's."""
+        rates = {self._rate_of(channel), self._timing.own_rate(channel)}
+        usable = [fs for fs in rates if fs and fs <= 1e5]
+        return bool(usable) and all(
+            values.looks_like_ecg(self._in_order(channel), fs) for fs in usable
+        )
 
     def _open(self, channels: list[Channel]) -> list[Channel]:
         """The channels whose values don't rule them out."""
@@ -198,6 +204,10 @@ class Chooser:
 
     def _choose_named(self, named: list[Channel], unnamed: list[Channel]) -> list[Channel]:
         if found := self._with_pulse(named):
+            # A better pulse wins only among one person's channels.
+            first = min(found, key=named.index)
+            if first is not found[0] and self._one_heart(first, found[0]) is False:
+                found.sort(key=named.index)
             return found
         chosen = max(named, key=lambda c: (self._score(c), not values.is_constant(c.values)))
         others = self._with_pulse(self._open(unnamed))
@@ -241,7 +251,7 @@ class Chooser:
 
     def _is_too_slow(self, channel: Channel) -> bool:
         fs = self._rate_of(channel)
-        return fs is not None and 10 <= fs <= 1e5 and values.is_slow_wave(channel.values, fs)
+        return fs is not None and 10 <= fs <= 1e5 and values.slow_share(channel.values, fs) > 0.2
 
     def _is_too_little(self, channel: Channel) -> bool:
         fs = self._rate_of(channel)

@@ -10,11 +10,13 @@ from correncoder.recording import Array
 CLEAR_PULSE = 0.55
 """A `pulse_score` that noise doesn't reach."""
 
+EXCERPT_S = 16.0
+
 _EXCERPTS = 12
-_EXCERPT_S = 16.0
 _ECG_FS = 60.0
 _ECG_FRAME = 96  # samples: a beat at 38 a minute
 _QRS_HALF = 5
+_RESTING_BPM = 80.0
 
 
 def excerpts(values: Array, length: int) -> list[Array]:
@@ -32,7 +34,7 @@ def excerpts(values: Array, length: int) -> list[Array]:
 
 def _moving_excerpts(values: Array, fs: float, target_fs: float) -> list[Array]:
     """Excerpts at `target_fs`, without those that change too seldom to draw a pulse."""
-    pieces = map(_without_lone_spikes, excerpts(values, round(_EXCERPT_S * fs)))
+    pieces = map(_without_lone_spikes, excerpts(values, round(EXCERPT_S * fs)))
     return [
         resample(piece - piece[0], fs, target_fs)
         for piece in pieces
@@ -48,20 +50,8 @@ def pulse_score(values: Array, fs: float) -> float:
     return float(np.mean(scores[len(scores) // 2 :])) if scores else 0.0
 
 
-def beat_periods(values: Array, fs: float) -> Array:
-    """The pulse's period in stretches from all over a channel; NaN where it has no clear one."""
-    length = min(len(values), round(_EXCERPT_S * fs))
-    count = min(4 * _EXCERPTS, 2 * len(values) // length - 1)
-    periods = np.full(count, np.nan)
-    for index, first in enumerate(np.linspace(0, len(values) - length, count).astype(np.int64)):
-        pieces = _moving_excerpts(values[first : first + length], fs, QUALITY_FS)
-        if pieces and pulse_periodicity(pieces[0]).mean() > CLEAR_PULSE:
-            periods[index] = _period(pieces)
-    return periods
-
-
-def is_slow_wave(values: Array, fs: float) -> bool:
-    """Whether much of the slope's power lies below any pulse, as that of breathing does.
+def slow_share(values: Array, fs: float) -> float:
+    """How much of the slope's power lies below any pulse.
 
     The share is at most 0.02 in the PPGs of CapnoBase and BIDMC, and over 0.2 in nearly all of
     their breathing traces.
@@ -71,16 +61,24 @@ def is_slow_wave(values: Array, fs: float) -> bool:
         power = np.abs(np.fft.rfft((slope - slope.mean()) * np.hanning(len(slope)))) ** 2
         hz = np.fft.rfftfreq(len(slope), 1 / QUALITY_FS)
         shares.append(power[hz < 0.6].sum() / power[hz < 5].sum())
-    return bool(shares and np.median(shares) > 0.2)
+    return float(np.median(shares)) if shares else 0.0
 
 
 def looks_like_ecg(values: Array, fs: float) -> bool:
+    """A fast pulse is as narrow as a QRS complex, but no longer once it is slowed to rest."""
+    if fs < 40 or not _has_qrs(values, fs):
+        return False
+    pace = _RESTING_BPM / (pulse_rate_bpm(values, fs) or _RESTING_BPM)
+    return pace >= 1 or _has_qrs(values, fs * max(pace, 0.5))
+
+
+def _has_qrs(values: Array, fs: float) -> bool:
     """Whether most short frames hold a QRS complex: a sharp, tall peak that falls back at once.
 
     A pulse's upstroke is sharp too, but it doesn't fall back; and artefacts come too seldom.
     """
     found: list[bool] = []
-    for even in _moving_excerpts(values, fs, _ECG_FS) if fs >= 40 else ():
+    for even in _moving_excerpts(values, fs, _ECG_FS):
         frames = sliding_window_view(even, _ECG_FRAME + 1)[::_ECG_FRAME]
         slope = np.diff(frames)
         spectrum = np.fft.rfft(slope)
@@ -166,22 +164,19 @@ def pulse_rate_bpm(values: Array, fs: float) -> float | None:
     for factor in (1, 1 / 3, 3, 1 / 10, 10, 1 / 30, 30, 1 / 100):
         trial_fs = fs * factor
         if 8 <= trial_fs <= 20_000 and pulse_score(values, trial_fs) > CLEAR_PULSE:
-            return (
-                60 * QUALITY_FS / _period(_moving_excerpts(values, trial_fs, QUALITY_FS)) / factor
-            )
+            pieces = _moving_excerpts(values, trial_fs, QUALITY_FS)
+            period = np.median([beat_period(piece[2:] - piece[:-2]) for piece in pieces])
+            return float(60 * QUALITY_FS / period / factor)
     return None
 
 
-def _period(pieces: list[Array]) -> float:
-    """The median over `pieces` of the shortest lag at which the slope repeats well."""
-    periods = []
-    for piece in pieces:
-        slope = piece[2:] - piece[:-2]
-        power = np.abs(np.fft.rfft(slope - slope.mean(), 2 * len(slope))) ** 2
-        match = np.fft.irfft(power)[: round(2.5 * QUALITY_FS)]
-        peaks = 1 + np.flatnonzero((match[1:-1] > match[:-2]) & (match[1:-1] >= match[2:]))
-        if len(peaks) and match[peaks].max() > 0:
-            lag = peaks[match[peaks] >= 0.7 * match[peaks].max()][0]
-            before, at, after = match[lag - 1 : lag + 2]
-            periods.append(lag + (before - after) / (2 * (before - 2 * at + after)))
-    return float(np.median(periods)) if periods else QUALITY_FS
+def beat_period(slope: Array) -> float:
+    """The shortest lag at which a slope at `QUALITY_FS` repeats well, in samples."""
+    power = np.abs(np.fft.rfft(slope - slope.mean(), 2 * len(slope))) ** 2
+    match = np.fft.irfft(power)[: round(2.5 * QUALITY_FS)]
+    peaks = 1 + np.flatnonzero((match[1:-1] > match[:-2]) & (match[1:-1] >= match[2:]))
+    if not (len(peaks) and match[peaks].max() > 0):
+        return QUALITY_FS
+    lag = peaks[match[peaks] >= 0.7 * match[peaks].max()][0]
+    before, at, after = match[lag - 1 : lag + 2]
+    return float(lag + (before - after) / (2 * (before - 2 * at + after)))

@@ -101,7 +101,9 @@ def opened(path: str | os.PathLike[str], *, for_accel: bool = False) -> Iterator
     Of a zip archive it opens the one recording, or `for_accel` the accelerometer's file.
     """
     if not isinstance(path, str | os.PathLike):
-        raise FileError(f"Expected the path of a file, got {type(path).__name__}.")
+        raise FileError(
+            f"Expected the path of a file, a DataFrame or an MNE Raw, got {type(path).__name__}."
+        )
     source = "standard input" if path == "-" else Path(path).name or str(path)
     with ExitStack() as stack:
 

@@ -4,6 +4,8 @@ import csv
 import json
 import math
 import re
+from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
@@ -11,6 +13,7 @@ from functools import lru_cache
 from typing import Any, Literal
 
 from correncoder.errors import FileError
+from correncoder.io.file_contents import Kind
 
 CellKind = Literal["number", "date", "time of day", "missing", "empty", "text"]
 
@@ -101,6 +104,12 @@ def cell_kind(cell: str) -> CellKind:
     if len(cell) < 400 and _NUMBER.fullmatch(cell):
         return "number"
     return "missing" if cell.lower() in _MISSING else date_kind(cell) or "text"
+
+
+def column_kind(cells: Iterable[str]) -> Kind:
+    counts = Counter(map(cell_kind, cells))
+    kinds: tuple[Kind, ...] = ("number", "date", "time of day", "text")
+    return max(kinds, key=lambda kind: counts[kind] * (0.5 if kind == "text" else 1))
 
 
 def is_comment(line: str) -> bool:

@@ -9,7 +9,7 @@ from correncoder.errors import FileError
 from correncoder.io.channels import names
 from correncoder.io.file_contents import Kind
 from correncoder.io.limits import check_size
-from correncoder.io.text.cells import WRAPPED_LINE, Dialect, cell_kind, is_comment
+from correncoder.io.text.cells import WRAPPED_LINE, Dialect, cell_kind, column_kind, is_comment
 from correncoder.io.text.dialect import find_dialect
 
 HEAD_LINES = 3000
@@ -59,7 +59,7 @@ def find_layout(head: str, source: str) -> Layout:
     cells_a_row = Counter(map(len, rows)).most_common(1)[0][0]
     check_size(0, cells_a_row)
     columns = list(zip_longest(*rows, fillvalue=""))[:cells_a_row]
-    layout = Layout(dialect, [], [_column_kind(column) for column in columns], cells_a_row, [], [])
+    layout = Layout(dialect, [], [*map(column_kind, columns)], cells_a_row, [], [])
     used = max((i + 1 for i, column in enumerate(columns) if any(column)), default=1)
     layout.preamble = lines[: _first_data_line(lines, layout, used)]
     _name_columns(layout, rows, used, source)
@@ -69,12 +69,6 @@ def find_layout(head: str, source: str) -> Layout:
     layout.names = [*layout.names, *[""] * width][:width]
     layout.units = [*layout.units, *[""] * width][:width]
     return layout
-
-
-def _column_kind(cells: tuple[str, ...]) -> Kind:
-    counts = Counter(map(cell_kind, cells))
-    kinds: tuple[Kind, ...] = ("number", "date", "time of day", "text")
-    return max(kinds, key=lambda kind: counts[kind] * (0.5 if kind == "text" else 1))
 
 
 def _first_data_line(lines: list[str], layout: Layout, used: int) -> int:

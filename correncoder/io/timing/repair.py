@@ -13,11 +13,9 @@ _CLOCK_PERIODS_S = (60.0, 3600.0, 43_200.0, 86_400.0)
 _JITTER_S = 2.0
 
 
-def rising_stamps(
-    stamps_s: Array, values: Array, unit_s: float, name: str, notes: list[str]
-) -> tuple[Array, Array | slice]:
-    """Finite stamps that never fall, and the rows they belong to. `stamps_s` is overwritten."""
-    rows: Array | slice = slice(None)
+def continuous_stamps(stamps_s: Array, unit_s: float, notes: list[str]) -> tuple[Array, slice]:
+    """Finite stamps, oldest first and past any overflow, and their rows. It works in place."""
+    rows = slice(None)
     if count_steps(stamps_s, _falls) > count_steps(stamps_s, lambda steps: steps > 0):
         rows = slice(None, None, -1)
         stamps_s = stamps_s[rows]
@@ -27,12 +25,17 @@ def rising_stamps(
         if len(stamps_s) > 10 and abs(stamps_s[end] - stamps_s[inner]) > max(_JITTER_S, 9 * step_s):
             stamps_s[end] = np.nan
     _fill_missing(stamps_s, step_s)
-    has_falls = count_steps(stamps_s, _falls) > 0
-    if has_falls:
-        first_fall = int(np.argmax(stamps_s[1:] < stamps_s[:-1]))
+    if count_steps(stamps_s, _falls):
         _drop_strays(stamps_s)
         _fill_missing(stamps_s, step_s)
-        _unwrap(stamps_s, unit_s, notes)
+        _unwrap(stamps_s, unit_s)
+    return stamps_s, rows
+
+
+def rising_stamps(
+    stamps_s: Array, values: Array, rows: slice, name: str, notes: list[str]
+) -> tuple[Array, Array | slice]:
+    """After `continuous_stamps`: stamps that never fall, and their rows. It works in place."""
     order = _order_if_exact(stamps_s, values[rows])
     if order is not None:
         notes.append("Rows that were out of order or written twice were put right by their time.")
@@ -41,8 +44,8 @@ def rising_stamps(
         if rows != slice(None):  # count the rows as the file does
             np.subtract(len(values) - 1, order, out=order)
         return stamps_s, order
-    if has_falls:
-        _level(stamps_s, max(_JITTER_S, 3 * step_s), first_fall, name)
+    if count_steps(stamps_s, _falls):
+        _level(stamps_s, max(_JITTER_S, 3 * typical_step(stamps_s)), name)
     return stamps_s, rows
 
 
@@ -50,27 +53,18 @@ def _falls(steps: Array) -> Array:
     return steps < 0
 
 
-def _level(stamps_s: Array, allowed_s: float, first_fall: int, name: str) -> None:
+def _level(stamps_s: Array, allowed_s: float, name: str) -> None:
     """Raise each stamp to the highest before it, unless that is more than jitter explains."""
-
-    def runs_back(row: int, by_s: float) -> SamplingRateError:
-        return SamplingRateError(
-            f"The time in {name!r} runs back by {by_s:.4g} s at data row {row + 1:,}: "
+    behind_s = np.maximum.accumulate(stamps_s)
+    behind_s -= stamps_s
+    wraps_each_second = np.count_nonzero(behind_s) > 0.9 * len(stamps_s)
+    if behind_s.max() > allowed_s or wraps_each_second:
+        row = np.argmax(behind_s > (0 if wraps_each_second else allowed_s))
+        raise SamplingRateError(
+            f"The time in {name!r} runs back by {behind_s[row]:.4g} s at data row {row + 1:,}: "
             "split the file there, or give --fs to ignore the times."
         )
-
-    first_fall_s = stamps_s[: first_fall + 2].max() - stamps_s[first_fall + 1]
-    raised = 0
-    for piece in pieces(len(stamps_s)):
-        before_s = stamps_s[max(piece.start - 1, 0)]
-        highest_s = np.maximum(np.maximum.accumulate(stamps_s[piece]), before_s)
-        behind_s = highest_s - stamps_s[piece]
-        if len(far := np.flatnonzero(behind_s > allowed_s)):
-            raise runs_back(piece.start + far[0], behind_s[far[0]])
-        raised += int(np.count_nonzero(behind_s))
-        stamps_s[piece] = highest_s
-    if raised > 0.9 * len(stamps_s):  # it wraps every second
-        raise runs_back(first_fall + 1, first_fall_s)
+    np.maximum.accumulate(stamps_s, out=stamps_s)
 
 
 def _fill_missing(stamps_s: Array, step_s: float) -> None:
@@ -105,8 +99,8 @@ def _drop_strays(stamps_s: Array) -> None:
         stamps_s[strays] = np.nan
 
 
-def _unwrap(stamps_s: Array, unit_s: float, notes: list[str]) -> None:
-    """Carry on past midnight, the end of summer time and the overflow of a timer."""
+def _unwrap(stamps_s: Array, unit_s: float) -> None:
+    """Carry on past midnight and the overflow of a timer."""
     falls = find_steps(stamps_s, lambda steps: steps < -_JITTER_S)
     if not len(falls):
         return
@@ -118,9 +112,6 @@ def _unwrap(stamps_s: Array, unit_s: float, notes: list[str]) -> None:
         close = [period for period in periods_s if 0 <= period - fall_s + 1e-6 <= _JITTER_S]
         if close and (highest_s <= close[0] + 3600 * (close[0] == 43_200)):
             added_s[index] = close[0]
-        elif close == [3600.0]:
-            added_s[index] = 3600.0
-            notes.append("The clock went back an hour, which was taken as the end of summer time.")
         elif 43_200 < fall_s <= highest_s < 86_400:  # a gap across midnight
             added_s[index] = 86_400.0
     stretches = pairwise([*(falls + 1), len(stamps_s)])

@@ -89,11 +89,14 @@ class _Anchors:
         return rows + piece.start + 1 if piece.start else np.concatenate([[0], rows + 1])
 
 
-def fit_grid(stamps_s: Array) -> Grid:
-    """The grid for finite stamps that never fall, and rise at least once. It overwrites them."""
+def fit_grid(stamps_s: Array, values: Array) -> Grid:
+    """The grid for finite stamps that never fall, and rise at least once. It overwrites them.
+
+    `values` are the samples of those rows, which tell a short loss from a late stamp.
+    """
     rows = len(stamps_s)
     every_anchor, tick_s, coarse = _anchors(stamps_s)
-    step_s, jumps = _jumps(stamps_s, every_anchor, tick_s)
+    step_s, jumps = _jumps(stamps_s, values, every_anchor, tick_s)
     bounds = np.concatenate([[0], jumps, [rows]]).astype(np.int64)
     anchors = every_anchor.rows(0, len(every_anchor), len(every_anchor) // _SAMPLE + 1)
     anchors = _one_in_each_stretch(anchors, bounds, coarse)
@@ -154,7 +157,7 @@ def _anchors(stamps_s: Array) -> tuple[_Anchors, float, bool]:
     return anchors, tick_s, bool(np.mean(some == 0) > 0.02 or len(anchors) < 0.6 * len(stamps_s))
 
 
-def _jumps(stamps_s: Array, anchors: _Anchors, tick_s: float) -> tuple[float, Array]:
+def _jumps(stamps_s: Array, values: Array, anchors: _Anchors, tick_s: float) -> tuple[float, Array]:
     """A first estimate of the time between samples, and the rows that follow a jump."""
     some = anchors.rows(0, _SAMPLE)
     spans_s, counts = np.diff(stamps_s[some]), np.diff(some)
@@ -164,6 +167,13 @@ def _jumps(stamps_s: Array, anchors: _Anchors, tick_s: float) -> tuple[float, Ar
         step_s = float(spans_s[usual].sum() / counts[usual].sum())
     spread_s = np.quantile(np.abs(spans_s - counts * step_s), 0.9, method="lower")
     allowed_s = max(0.6 * step_s, min(8 * spread_s, max(0.5, 0.6 * tick_s)))
+    # A recording can start or resume in the middle of a tick, which leaves it short of rows.
+    shortest_s = 1.25 * tick_s
+    if losses := _short_losses(spans_s, counts, np.abs(values[some[1:]] - values[some[1:] - 1])):
+        step_s, allowed_s = losses[0], min(losses[1], allowed_s)
+        shortest_s = min(
+            shortest_s, tick_s + allowed_s / 2, float(np.quantile(spans_s, 0.25)) + allowed_s
+        )
 
     found = []
     reach = np.arange(_NEIGHBOURS)
@@ -173,8 +183,7 @@ def _jumps(stamps_s: Array, anchors: _Anchors, tick_s: float) -> tuple[float, Ar
         piece = around[margin : margin + numbers.stop - numbers.start + 1]
         spans_s = np.diff(stamps_s[piece])
         excess_s = spans_s - np.diff(piece) * step_s
-        # A recording can start or resume in the middle of a tick, which leaves it short of rows.
-        late = np.flatnonzero((excess_s > allowed_s) & (spans_s > 1.25 * tick_s))
+        late = np.flatnonzero((excess_s > allowed_s) & (spans_s > shortest_s))
         at = margin + late[:, None]
         before, after = (
             around[np.clip(i, 0, len(around) - 1)] for i in (at - reach, at + 1 + reach)
@@ -184,12 +193,31 @@ def _jumps(stamps_s: Array, anchors: _Anchors, tick_s: float) -> tuple[float, Ar
         lag_after_s = np.median(stamps_s[after] - after * step_s, axis=1)
         found.append(piece[late[lag_after_s - lag_before_s > 0.5 * excess_s[late]] + 1])
     jumps = np.concatenate(found)
-    if len(jumps) >= 5:  # a rate just under one sample a tick skips a tick now and then
+    if len(jumps) >= 5 and not losses:  # a rate just under one sample a tick skips some ticks
         mean_step_s = (stamps_s[around[-1]] - stamps_s[0]) / around[-1]
         near = np.concatenate([jumps - 1, jumps])
         if np.ptp(stamps_s[near] - near * mean_step_s) < 1.1 * min(tick_s, step_s):
             return float(mean_step_s), jumps[:0]
     return step_s, jumps
+
+
+def _short_losses(spans_s: Array, counts: Array, leaps: Array) -> tuple[float, float] | None:
+    """The true step and the delay that jitter explains, if longer delays are lost samples.
+
+    A coarse clock also makes some stamps late. But only across a loss does the signal leap.
+    """
+    least_s, low_s = np.quantile(spans_s / counts, [0.05, 0.25], method="lower")
+    allowed_s = max(0.6 * low_s, 4 * (low_s - least_s) * np.median(counts))
+    is_late, is_known = spans_s - counts * low_s > allowed_s, np.isfinite(leaps)
+    late, others = leaps[is_late & is_known], leaps[~is_late & is_known]
+    is_slower_rate = np.sum(is_late[1:] & is_late[:-1]) > 0.5 * is_late.sum()
+    if not (len(late) and len(others)) or is_slower_rate:
+        return None
+    if np.median(late) <= (1.2 + 3 / np.sqrt(len(late))) * max(
+        np.median(others), others.mean() / 2
+    ):
+        return None
+    return float(spans_s[~is_late].sum() / counts[~is_late].sum()), float(allowed_s)
 
 
 def _one_in_each_stretch(anchors: Array, bounds: Array, coarse: bool) -> Array:

@@ -2,20 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, tzinfo
+from functools import partial
 
 import numpy as np
 
+from correncoder.dsp.resample import fill_missing
 from correncoder.dsp.windows import runs
 from correncoder.errors import ChannelError, SamplingRateError
 from correncoder.io.channels import names
 from correncoder.io.channels.values import is_constant
 from correncoder.io.file_contents import Channel, Contents, warn
-from correncoder.io.long_columns import find_steps, keep_in_place, pieces
+from correncoder.io.long_columns import keep_in_place, pieces
 from correncoder.io.timing.find import find_clocks, find_counter
-from correncoder.io.timing.repair import is_even_once_sorted, rising_stamps
+from correncoder.io.timing.repair import continuous_stamps, is_even_once_sorted, rising_stamps
 from correncoder.io.timing.resample import Grid, align, fit_grid
 from correncoder.io.timing.steps import head
+from correncoder.io.timing.summer_time import undo_changes
 from correncoder.io.timing.units import UNIT_NAMES, Clock, wall_time
 from correncoder.recording import Array
 
@@ -44,18 +47,22 @@ class Timeline:
 
 
 class Timing:
-    """What a file, and the user's `fs`, say about time."""
+    """What a file, and the user's `fs` and time `zone`, say about time."""
 
-    def __init__(self, contents: Contents, fs: float | None) -> None:
-        self.contents, self.given_fs = contents, fs
+    def __init__(self, contents: Contents, fs: float | None, zone: tzinfo | None = None) -> None:
+        self.contents, self.given_fs, self.zone = contents, fs, zone
         self._column_fs = _rate_column(contents)
         stated = next((channel.fs for channel in contents.channels if channel.fs), None)
         self._clocks = find_clocks(contents, stated or self._column_fs or fs)
 
     def rough_rate(self, channel: Channel) -> float | None:
         """The rows a second, well enough to look for a pulse."""
+        return self.given_fs or self.own_rate(channel)
+
+    def own_rate(self, channel: Channel) -> float | None:
+        """The same by the file alone."""
         clocks = self._clocks_of(channel)
-        return self.given_fs or (clocks[0].fs if clocks else channel.fs or self._column_fs)
+        return clocks[0].fs if clocks else channel.fs or self._column_fs
 
     def in_order(self, channel: Channel) -> Array:
         """The values to judge a channel by. If many rows are swapped, the first ones by time."""
@@ -85,7 +92,7 @@ class Timing:
         problem = None
         for clock in clocks:
             try:
-                return self._from_stamps(channel, clock, stated_fs, clock.channel in beside)
+                return self._from_stamps(channel, clock, stated_fs, beside)
             except SamplingRateError as error:
                 problem = problem or error
         if problem and not self.given_fs:
@@ -100,8 +107,10 @@ class Timing:
             )
         start_time = wall_time(self.contents, clocks, 0.0)
         if counter is None:
-            return Timeline(fs, lambda values: values, start_time, rate_is_sure=fs == stated_fs)
-        grid = fit_grid(counter.stamps_s(fs))
+            own = ~foreign if (foreign := _foreign_rows(channel, beside)).any() else slice(None)
+            place = partial(_own_values, channel=channel, kept=own, fs=fs)
+            return Timeline(fs, place, start_time, rate_is_sure=fs == stated_fs)
+        grid = fit_grid(counter.stamps_s(fs), channel.values)
         self._note_jumps(grid, f"The count in {counter.name!r}")
         return Timeline(fs, grid.place, start_time, rate_is_sure=fs == stated_fs)
 
@@ -112,7 +121,7 @@ class Timing:
         clocks = [clock.channel for clock in self._clocks_of(other)]
         if timeline.clock and clocks and len(other.values) != len(ppg.values):
             alone = Contents([*clocks, other], source=self.contents.source)
-            own = Timing(alone, None).timeline(other, beside=clocks)
+            own = Timing(alone, None, self.zone).timeline(other, beside=clocks)
             start_s = start_after(timeline, own)[0]
             return align(own.place(other.values), own.fs, start_s, timeline.fs, length)
         has_own_times = other.fs != ppg.fs or other.start_s != ppg.start_s or other.known_role
@@ -149,11 +158,11 @@ class Timing:
         return self.given_fs or file_fs
 
     def _from_stamps(
-        self, channel: Channel, clock: Clock, stated_fs: float | None, spare: bool
+        self, channel: Channel, clock: Clock, stated_fs: float | None, beside: Sequence[Channel]
     ) -> Timeline:
         notes, name = self.contents.notes, clock.channel.name
-        stamps = clock.channel.values.copy() if spare else clock.channel.take()
-        kept = _own_rows(channel.values, stamps)
+        stamps = clock.channel.values.copy() if clock.channel in beside else clock.channel.take()
+        kept = _own_rows(channel, stamps, beside)
         stamps_s = stamps if isinstance(kept, slice) else keep_in_place(stamps, kept)
         stamps_s *= clock.unit_s
         for piece in pieces(len(stamps_s)):
@@ -161,17 +170,20 @@ class Timing:
         still = SamplingRateError(f"The time in {name!r} stands still: give the rate with --fs.")
         if is_constant(stamps_s):
             raise still
-        put_back = find_steps(stamps_s, lambda steps: np.abs(steps + 3599) <= 1.001)
-        put_back = put_back[stamps_s[put_back] > 3600]  # not a timer that wraps each hour
-        stamps_s, rows = rising_stamps(stamps_s, channel.values[kept], clock.unit_s, name, notes)
-        changes = [
-            (float(s - stamps_s[0]), -3600.0) for s in stamps_s.take(put_back + 1, mode="clip")
-        ]
+        stamps_s, forward = continuous_stamps(stamps_s, clock.unit_s, notes)
+        first = wall_time(self.contents, self._clocks_of(channel), stamps_s[0] - clock.first_s)
+        is_local = clock.channel.kind != "number" or clock.epoch_s is not None
+        changes = undo_changes(stamps_s, first if is_local else None, self.zone)
+        for _, by_s in changes:
+            way, end = ("forward", "start") if by_s > 0 else ("back", "end")
+            notes.append(f"The clock went {way}, which was taken as the {end} of summer time.")
+        values = channel.values[kept]
+        stamps_s, rows = rising_stamps(stamps_s, values, forward, name, notes)
         for dated in self._clocks_of(channel):
             changes = changes or [(s - dated.first_s, by) for s, by in dated.channel.zone_changes]
         if not stamps_s[-1] - stamps_s[0] > 1e-6:
             raise still
-        grid = fit_grid(stamps_s)
+        grid = fit_grid(stamps_s, values[rows])
         unit = f", read as {UNIT_NAMES[clock.unit_s]}," if clock.guessed else ""
         notes.append(f"The time column {name!r}{unit} gives {grid.fs:.6g} Hz.")
         fs = grid.fs
@@ -186,9 +198,7 @@ class Timing:
         self._note_jumps(grid, "Time")
 
         def place(values: Array) -> Array:
-            if isinstance(kept, slice) or values is channel.values:
-                return grid.place(values[kept][rows])
-            return grid.place(_bridge_rows(values, clock)[kept][rows])
+            return grid.place(_own_values(values, channel, kept, clock.fs)[rows])
 
         doubt = f"it does not count {UNIT_NAMES[clock.unit_s]}" if clock.guessed else ""
         fs = self._overrule(fs, f"the time column {name!r}", doubt)
@@ -237,24 +247,39 @@ def _rate_column(contents: Contents) -> float | None:
     return None
 
 
-def _own_rows(values: Array, stamps: Array) -> Array | slice:
+def _own_rows(channel: Channel, stamps: Array, beside: Sequence[Channel]) -> Array | slice:
     """The rows of a channel: not the empty ones, nor those of another sensor in the table."""
-    missing = np.isnan(values)
+    missing = np.isnan(channel.values)
     if not missing.any() or missing.all():
         return slice(None)
-    if len(runs(missing)) > 0.02 * len(values) and missing.mean() > 0.25:
+    holes = runs(missing)
+    if len(holes) > 0.02 * len(missing) and missing.mean() > 0.25:
         return ~missing
-    missing &= np.isnan(stamps)
+    # Another sensor's rows take no time from this one's, as a lost sample does.
+    steps = np.abs(np.diff(head(stamps)[~head(missing)]))
+    is_across = np.diff(np.flatnonzero(~head(missing))) > 1
+    if 0 < is_across.mean() < 1 and np.median(steps[is_across]) < 1.5 * np.median(
+        steps[~is_across]
+    ):
+        return ~missing
+    missing &= np.isnan(stamps) | _foreign_rows(channel, beside)
     return ~missing if missing.any() else slice(None)
 
 
-def _bridge_rows(values: Array, clock: Clock) -> Array:
-    """A channel's values on the rows of other sensors too, leaving its longer holes."""
-    known = np.flatnonzero(np.isfinite(values))
-    if len(known) in (0, len(values)):
-        return values
-    bridged = np.interp(np.arange(len(values)), known, values[known])
-    holes = runs(~np.isfinite(values))
-    for first, stop in holes[holes[:, 1] - holes[:, 0] > clock.fs]:
+def _foreign_rows(channel: Channel, beside: Sequence[Channel]) -> Array:
+    """The rows of an accelerometer that never shares one with `channel`."""
+    foreign = np.zeros(len(channel.values), bool)
+    for axis in (c for c in beside if c.role != "ppg" and shares_rows(c, channel)):
+        filled = np.isfinite(axis.values)
+        foreign |= filled & np.isnan(channel.values[filled]).all()
+    return foreign
+
+
+def _own_values(values: Array, channel: Channel, kept: Array | slice, fs: float) -> Array:
+    """Values on the rows `kept` for `channel`. Another sensor's are bridged, up to a second."""
+    if isinstance(kept, slice) or values is channel.values or np.isnan(values).all():
+        return values[kept]
+    bridged, holes = fill_missing(values), runs(np.isnan(values))
+    for first, stop in holes[holes[:, 1] - holes[:, 0] > fs]:
         bridged[first:stop] = np.nan
-    return bridged
+    return bridged[kept]

@@ -10,7 +10,7 @@ import numpy as np
 from correncoder.io.channels import names
 from correncoder.io.file_contents import Channel, warn
 from correncoder.io.limits import check_span
-from correncoder.io.timing.repair import rising_stamps
+from correncoder.io.timing.repair import continuous_stamps, rising_stamps
 from correncoder.io.timing.resample import fit_grid
 from correncoder.recording import Array
 
@@ -76,8 +76,9 @@ def stamped(
     titles: Sequence[str], values: Array, stamps_s: Array, notes: list[str]
 ) -> list[Channel]:
     """Channels from `values` of shape (samples, titles). Their `start_s` is the stamps' own."""
-    stamps_s, rows = rising_stamps(np.array(stamps_s, float), values[:, 0], 1e-3, titles[0], notes)
-    grid = fit_grid(stamps_s)
+    stamps_s, forward = continuous_stamps(np.array(stamps_s, float), 1e-3, notes)
+    stamps_s, rows = rising_stamps(stamps_s, values[:, 0], forward, titles[0], notes)
+    grid = fit_grid(stamps_s, values[rows, 0])
 
     def load(index: int) -> Array:
         if len(grid.offsets) > 1:
