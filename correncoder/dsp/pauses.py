@@ -10,20 +10,20 @@ from correncoder.recording import Array
 SHORTEST_PAUSE_S = 15.0
 """At most 18: a piece of signal knows the chance of breathing no further back."""
 
-BREATHLESS_BELOW = 0.5  # the chance of breathing, as a mean over _SMOOTHING_S
-GOOD_PULSE_FROM = 0.4  # `quality.pulse_evidence`, as a mean over _PULSE_S
-_SMOOTHING_S, _PULSE_S = 3.0, 10.0
+BREATHLESS_BELOW = 0.5  # the chance of breathing, as a mean over SMOOTHING_S
+GOOD_PULSE_FROM = 0.4  # `quality.pulse_evidence`, as a mean over PULSE_S
+SMOOTHING_S, PULSE_S = 3.0, 10.0
 
 
 def breathless(breathing: Array, fs: float) -> Array:
     """Which frames show no breathing, from a network's chance of it at `fs` Hz."""
-    return moving_average(breathing, round(_SMOOTHING_S * fs)) < BREATHLESS_BELOW
+    return moving_average(breathing, round(SMOOTHING_S * fs)) < BREATHLESS_BELOW
 
 
 def good_pulse(ppg: Array, time_s: Array) -> Array:
     """Whether a finite signal at `QUALITY_FS` has a good pulse around each of the times."""
     signs, hop_s = quality.pulse_signs(ppg), quality.HOP / quality.QUALITY_FS
-    means = (moving_average(x, round(_PULSE_S / hop_s)) for x in (signs.periodicity, signs.skew))
+    means = (moving_average(x, round(PULSE_S / hop_s)) for x in (signs.periodicity, signs.skew))
     is_good = quality.pulse_evidence(*means) >= GOOD_PULSE_FROM
     return is_good.take((time_s / hop_s).astype(np.int64), mode="clip")
 

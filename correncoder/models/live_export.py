@@ -23,6 +23,9 @@ from correncoder.models.tracing import OPSET, check_outputs, trace
 from correncoder.recording import Array, WaveformKind
 from correncoder.simulation import simulate
 
+LIVE_VERSION = 2
+"""Of the inputs and outputs. Version 1, which stated none, had no `has_signal` and no `paused`."""
+
 _MANY_WEIGHTS = 8_000  # a layer with more is rounded to 16 bits, which halves its part of the file
 
 
@@ -31,8 +34,9 @@ def live_graph(
     checkpoint: Checkpoint, fs: float, window_s: float, delay_s: float, kind: WaveformKind | None
 ) -> tuple[onnx.ModelProto, str, float]:
     """The graph, the text of its test vectors, and its waveform's difference from torch's."""
-    live = _module(checkpoint, fs, window_s, delay_s, kind or checkpoint.waveform_kind)
-    size = sum(live.sizes.values())
+    kind = kind or checkpoint.waveform_kind
+    live = _module(checkpoint, fs, window_s, delay_s, kind)
+    size = sum(live.sizes)
     seconds = _test_signal(int(fs), max(60, round(window_s + delay_s) + 10))
     expected, state = _feed(
         lambda *inputs: [x.numpy() for x in live(*map(torch.tensor, inputs))], seconds, size
@@ -40,15 +44,15 @@ def live_graph(
     example = torch.tensor(seconds[0]), torch.tensor(state)
     model = fold(trace(live, {"ppg": {}, "state": {}}, Results._fields, [example]))
     about = checkpoint.describe() | {"graph": "live", "precision": "float32", "opset": OPSET}
-    about |= {"fs": int(fs), "window_s": window_s, "delay_s": live.delay_s, "state_size": size}
-    about |= {"waveform_fs": live.network.waveform_fs, "waveform_kind": live.kind}
-    text = json.dumps(about | {"reasons": live.reasons})
+    about |= {"fs": int(fs), "window_s": window_s, "delay_s": int(delay_s), "state_size": size}
+    about |= {"waveform_fs": checkpoint.network.waveform_fs, "waveform_kind": kind}
+    text = json.dumps(about | {"live_version": LIVE_VERSION, "reasons": live.reasons})
     onnx.helper.set_model_props(model, {METADATA_KEY: text})
     onnx.checker.check_model(model)
 
     found = run_live(onnx_session(model.SerializeToString()), seconds.ravel())
     del expected["breath_starts"]  # rounding alone can move one by a sample
-    check_outputs(list(found.values()), expected)
+    check_outputs([found[name] for name in expected], expected)
     columns = {"ppg": seconds} | found
     names = [
         f"{name}_{index}" if values.shape[1] > 1 else name

@@ -15,33 +15,35 @@ SECOND = 30
 """Samples that it gives for each second."""
 
 HUGE = 1e30
-SWINGS = 9  # seconds, whose median swing is the usual one
+_SWINGS = 9  # seconds, whose median swing is the usual one
 _LOWEST_MIDDLE_FS = 45  # a fast sensor is thinned out first, which keeps the resampler small
 
 
 class Repaired(NamedTuple):
-    """The last two seconds. The later one is provisional, and the next call gives it again.
+    """The last seconds. The latest is provisional, and the next call gives it again.
 
     Attributes:
         steps: The differences of the signal at 30 Hz, with its holes closed.
         present: At 30 Hz, 0 in a gap and otherwise 1.
         spikes: For each second, 1 if it holds a spike that took a part of a beat with it.
-        recent, swings: For the next call.
     """
 
     steps: Tensor
     present: Tensor
     spikes: Tensor
-    recent: Tensor
-    swings: Tensor
 
 
 class LiveInput(nn.Module):
-    """Closes the holes in a sensor's samples, takes out its glitches, and resamples them."""
+    """Closes the holes in a sensor's samples, takes out its glitches, and resamples them.
 
-    def __init__(self, fs: int) -> None:
+    Its state is two raw seconds, the last swings, and what it made of the earlier seconds.
+    """
+
+    def __init__(self, fs: int, kept_s: int) -> None:
         super().__init__()
         self.fs, self.index = fs, torch.arange(3 * fs)
+        self.rates = SECOND, SECOND, 1  # of the parts of `Repaired`
+        self.sizes = [2 * fs, _SWINGS - 1, *((kept_s - 2) * rate for rate in self.rates)]
         self.lag, self.flank, self.tail = (
             glitches.samples_in(duration_s, fs)
             for duration_s in (glitches.STEP_S, glitches.FLANK_S, glitches.TAIL_S)
@@ -64,9 +66,16 @@ class LiveInput(nn.Module):
         answers = [resample(row, fs / step, SECOND)[SECOND - 1 : 3 * SECOND] for row in unit_steps]
         self.resampler = torch.tensor(np.diff(answers)).float()
 
-    def forward(self, ppg: Tensor, recent: Tensor, swings: Tensor) -> Repaired:
-        """`recent` holds the two seconds before `ppg`, with 0 for a lost sample."""
+    def forward(self, ppg: Tensor, state: Tensor) -> tuple[Repaired, Tensor]:
+        recent, swings, *earlier = state.split(self.sizes)
         raw = torch.cat([recent, torch.where(ppg.abs() < HUGE, ppg + 1 / HUGE, 0.0)])
+        latest, swings = self._repair(raw, swings)
+        whole = Repaired(*map(torch.cat, zip(earlier, latest, strict=True)))
+        kept = [values[rate:-rate] for values, rate in zip(whole, self.rates, strict=True)]
+        return whole, torch.cat([raw[self.fs :], swings[1:], *kept])
+
+    def _repair(self, raw: Tensor, swings: Tensor) -> tuple[Repaired, Tensor]:
+        """The last two of three raw seconds, in which a lost sample is 0; and one more swing."""
         is_lost = raw == 0
         signal = raw.masked_fill(is_lost, math.nan)
         both_ways = raw * torch.tensor([[1.0], [-1.0]])
@@ -74,7 +83,7 @@ class LiveInput(nn.Module):
         extremes = both_ways.masked_fill(is_lost, -HUGE)[:, self.fs :].topk(2 + self.fs // 15)
         swing = extremes.values[:, -1:].sum(0)
         swings = torch.cat([swings, swing])
-        usual = swings.where(swings > 0, swing).topk(SWINGS // 2 + 1).values[-1:]
+        usual = swings.where(swings > 0, swing).topk(_SWINGS // 2 + 1).values[-1:]
         usual = usual.clamp(min=1 / HUGE)
 
         padded = torch.cat([signal, torch.full([self.lag + self.flank], math.nan)])
@@ -83,7 +92,7 @@ class LiveInput(nn.Module):
         is_unfit = is_lost | (peak > glitches.FAR**2) | ((peak == 0) & (leap > gaps.DROPOUT))
         in_blocks = both_ways.masked_fill(is_unfit, -HUGE)[:, self.blocks]
         is_wild = (in_blocks.amax(2).sum(0) > gaps.JUMP * usual)[self.block_of]
-        in_spike, lingers = self._spikes(*flanks)
+        in_spike, lasts = self._spikes(*flanks)
         is_unfit = is_unfit | is_wild | in_spike
         # A repeated value is a hole too, but may last longer before it is a gap.
         longest = torch.where(is_unfit, gaps.BRIDGE_S * self.fs + 1, gaps.FLAT_S * self.fs)
@@ -93,27 +102,26 @@ class LiveInput(nn.Module):
         if self.thinning > 1:
             reach = self.low_pass.shape[2] // 2
             steps = functional.conv1d(steps[None], self.low_pass, None, self.thinning, reach)
-        return Repaired(
+        repaired = Repaired(
             steps=steps.flatten() @ self.resampler,
             present=present[torch.arange(SECOND, 3 * SECOND) * self.fs // SECOND],
-            spikes=lingers.float().reshape(3, -1)[1:].amax(1),
-            recent=raw[self.fs :],
-            swings=swings[1:],
+            spikes=lasts.float().reshape(3, -1)[1:].amax(1),
         )
+        return repaired, swings
 
     def _spikes(self, early: Tensor, leap: Tensor, late: Tensor) -> tuple[Tensor, Tensor]:
-        """The samples within spikes, and the leaps that linger, from the rise since three times."""
+        """The samples within spikes, and the leaps that last, from the rise since three times."""
         size, fall = leap.abs(), late / leap
         steepest = size.where(size < HUGE, 0.0).flatten()[self.blocks[:, 1:]].amax(1)
         least = (glitches.STEEPER * steepest[self.rivals].amax(1)).clamp(min=glitches.LEAP)
         before = (early - leap).abs()  # 0 at the end of a dropout
         is_calm = (before > 0) & (before < glitches.CALM * size)
         is_spike = (size > least[self.block_of]) & is_calm & (fall > glitches.LEAST_FALL)
-        lingers = is_spike & (fall < glitches.FULL_FALL)
+        lasts = is_spike & (fall < glitches.FULL_FALL)
         at = self.index.float()
-        stop = torch.where(lingers, at + self.tail, torch.where(is_spike, at + self.flank, 0.0))
+        stop = torch.where(lasts, at + self.tail, torch.where(is_spike, at + self.flank, 0.0))
         stop = functional.pad(stop[None], (self.tail, self.lag - 1))
-        return functional.max_pool1d(stop, self.tail + self.lag, 1)[0] > at, lingers
+        return functional.max_pool1d(stop, self.tail + self.lag, 1)[0] > at, lasts
 
     def _bridge(
         self, raw: Tensor, is_known: Tensor, longest: Tensor, usual: Tensor

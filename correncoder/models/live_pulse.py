@@ -1,4 +1,4 @@
-"""The twins of `dsp.quality` and `dsp.rhythm` for exported graphs, with fixed shapes."""
+"""The twins of `quality`, `presence`, `pauses` and `rhythm` in `dsp`, with fixed shapes."""
 
 import math
 
@@ -6,8 +6,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from correncoder.dsp import quality, rhythm
+from correncoder.dsp import pauses, presence, quality, rhythm
 from correncoder.dsp.quality import HOP, QUALITY_FS
+from correncoder.methods.robust import FRAME, FRAME_FS
+
+Signs = tuple[Tensor, Tensor, Tensor]
 
 
 class PulseSigns(nn.Module):
@@ -19,7 +22,7 @@ class PulseSigns(nn.Module):
         self.spectrum = nn.Parameter(spectrum.T[:, None].contiguous())
         self.covariance = nn.Parameter(covariance.T.contiguous())
 
-    def forward(self, steps: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    def forward(self, steps: Tensor) -> Signs:
         """The match, (batch, lags, hops); the skew, (batch, hops, 1); and the slope by hops."""
         steps = steps / (steps.abs().amax(2, keepdim=True) + 1e-30)
         power = functional.conv1d(steps, self.spectrum, None, HOP, (quality.FRAME - HOP) // 2)
@@ -33,10 +36,49 @@ class PulseSigns(nn.Module):
         return match, skew.clamp(-1, 1), slope
 
 
-def has_pulse(periodicity: Tensor, skew: Tensor) -> Tensor:
+def has_pulse(periodicity: Tensor, skew: Tensor, least: float = quality.NO_PULSE_BELOW) -> Tensor:
     """Whether `quality.pulse_evidence` is enough."""
     evidence = periodicity + quality.SKEW_WEIGHT * (skew.abs() - quality.SKEW_FROM).relu()
-    return evidence >= quality.NO_PULSE_BELOW
+    return evidence >= least
+
+
+def has_signal(steps: Tensor) -> Tensor:
+    """`presence.has_signal`, of shape (1,)."""
+
+    def correlate(signal: Tensor, kernels: Tensor) -> Tensor:
+        return functional.conv1d(signal.reshape(1, 1, -1), kernels[:, None])[0]
+
+    steps = steps[-presence.SAMPLES :]
+    steps = steps / (steps.abs().amax(0, True) + 1e-30)
+    slope = correlate(steps, torch.tensor([quality.SMOOTHING])).flatten()
+    spans = slope[presence.SPAN :].reshape(-1, presence.SPAN)
+    trends = torch.tensor(presence.TRENDS).float()
+    beats = spans - spans @ trends @ trends.T
+    powers = correlate(slope * slope, torch.ones(1, presence.SPAN)) + (spans * spans).sum(1, True)
+    match = correlate(slope, beats) / (powers + 1e-12) * torch.tensor(2 * presence.IS_APART).float()
+    return presence.is_pulse(match.amax(1), steps, spans, beats)
+
+
+def find_pauses(breathing: Tensor, signs: Signs, present: Tensor) -> tuple[Tensor, Tensor]:
+    """For each frame, 1 if a pause has lasted long enough by then; and 1 if it lies in a pause."""
+    match, skew, _ = signs
+    hops = round(pauses.PULSE_S * QUALITY_FS / HOP)
+    means = (moving_average(values, hops) for values in (match.amax(1), skew))
+    is_good = has_pulse(*means, least=pauses.GOOD_PULSE_FROM)[:, None, None]
+    is_good = is_good & (present.reshape(-1, HOP // FRAME, FRAME).amin(2, True) > 0)
+    chance = moving_average(breathing, round(pauses.SMOOTHING_S * FRAME_FS))
+    is_still = is_good.flatten() & (chance < pauses.BREATHLESS_BELOW)
+    length = round(pauses.SHORTEST_PAUSE_S * FRAME_FS)
+    moving = functional.pad((~is_still).float()[None, None], (length - 1, 0), value=1)
+    lasted = 1 - functional.max_pool1d(moving, length, 1)
+    in_pause = functional.max_pool1d(functional.pad(lasted, (0, length - 1)), length, 1)
+    return lasted.flatten(), in_pause.flatten()
+
+
+def moving_average(values: Tensor, length: int) -> Tensor:
+    """`breaths.moving_average` of one row of values."""
+    reach, row = length // 2, values.reshape(1, 1, -1)
+    return functional.avg_pool1d(row, 2 * reach + 1, 1, reach, count_include_pad=False).flatten()
 
 
 class LiveRhythm(nn.Module):
@@ -44,14 +86,14 @@ class LiveRhythm(nn.Module):
 
     def __init__(self, hops: int, start_s: float, end_s: float) -> None:
         super().__init__()
-        self.signs, self.hops = PulseSigns(), torch.arange(hops)
+        self.hops = torch.arange(hops)
         self.start, self.end = start_s * QUALITY_FS, end_s * QUALITY_FS  # in samples
         inside = (torch.arange(hops + 1) * HOP).clamp(self.start, self.end).diff()
         self.share = (inside / inside.sum())[:, None]
 
-    def forward(self, steps: Tensor, signal_share: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """A signal's differences at 30 Hz to the three values of a `Rhythm`, each (1,)."""
-        match, skew, slope = self.signs(steps.reshape(1, 1, -1))
+    def forward(self, signs: Signs, signal_share: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The three values of a `Rhythm`, each (1,)."""
+        match, skew, slope = signs
         weights = self.share / signal_share
         mean_skew = skew.flatten() @ weights
         pulse_bpm, jolt_share = self._count_beats(self._upstrokes(skew, slope))
@@ -70,7 +112,9 @@ class LiveRhythm(nn.Module):
         usual = _median_of_three(rows.amax(2).flatten(), 1)
         steep = rows.where(rows > (rhythm.FAINTEST * usual[:, None]).clamp(min=1e-6), 0.0)
         steep = steep.reshape(1, 1, -1)
-        tops = steep.where(steep == functional.max_pool1d(steep, 3, 1, 1), 0.0)
+        # A top must be above the sample before it, since the slope in a gap is level.
+        is_top = (steep == functional.max_pool1d(steep, 3, 1, 1)) & (steep > steep.roll(1, 2))
+        tops = steep.where(is_top, 0.0)
         close, echo = (int(s * QUALITY_FS) for s in (rhythm.SHORTEST_BEAT_S, rhythm.ECHO_S))
         before = functional.max_pool1d(functional.pad(tops, (echo, 0)), echo + 1, 1)
         is_beat = tops == functional.max_pool1d(tops, 2 * close + 1, 1, close)

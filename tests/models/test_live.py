@@ -96,6 +96,60 @@ def test_a_jump_and_lost_packets_cost_no_window():
     np.testing.assert_allclose(found["rate_bpm"][33:], 18, atol=0.5)
 
 
+@pytest.mark.parametrize("fault", FAULTS)
+def test_the_signal_is_gone_within_3_s_and_back_within_10(fault):
+    ppg = simulate(75, FS).ppg
+    ppg[20 * FS + 13 : 60 * FS + 13] = FAULTS[fault][0]
+    has_signal = run(ppg)["has_signal"]  # the first is given after 1 s
+    assert has_signal[6:20].all() and has_signal[69:].all()
+    assert not has_signal[22:60].any()
+
+
+@pytest.mark.parametrize("gap_s", [5, 8, 13])
+def test_the_pulse_rate_holds_after_a_gap(gap_s):
+    ppg = simulate(90, FS, heart_rate_bpm=72).ppg
+    ppg[40 * FS : (40 + gap_s) * FS] = np.nan
+    np.testing.assert_allclose(run(ppg)["pulse_bpm"][33:], 72, atol=3)
+
+
+@pytest.mark.parametrize("kind", ["negative", "random", "huge", "NaN", "one value"])
+def test_it_recovers_from_any_state(kind):
+    seconds = simulate(60, FS, 17).ppg.astype(np.float32).reshape(-1, FS)
+    (size,) = session().get_inputs()[1].shape
+    rng = np.random.default_rng(0)
+    states = {"negative": -1e6, "random": rng.normal(size=size), "huge": 1e30, "NaN": np.nan}
+    state = np.full(size, states.get(kind, 0), np.float32)
+    for index, ppg in enumerate(seconds):
+        if kind == "one value" and index == 10:
+            state[state == 10] = -1e6  # its clocks
+        rate_bpm, _, reliable, *_, state = session().run(None, {"ppg": ppg, "state": state})
+    assert reliable == 1 and rate_bpm == pytest.approx(17, abs=0.5)
+
+
+def test_a_state_that_was_stored_as_text_goes_on():
+    state = np.zeros(session().get_inputs()[1].shape, np.float32)
+    for ppg in (200_000 + 2_000 * simulate(40, FS).ppg).astype(np.float32).reshape(-1, FS):
+        _, _, reliable, *_, state = session().run(None, {"ppg": ppg, "state": state})
+        state = np.char.mod("%g", state).astype(np.float32)
+    assert reliable == 1
+
+
+def test_a_pause_is_given_as_stream_gives_it():
+    still = simulate(140, FS, amplitude_modulation=0, baseline_modulation=0, frequency_modulation=0)
+    breathes = np.clip(np.abs(np.arange(140 * FS) / FS - 75) - 25, 0, 1)  # but for 50 s to 100 s
+    ppg = still.ppg + breathes * (simulate(140, FS, frequency_modulation=0).ppg - still.ppg)
+    found = run(ppg)
+    ((start_s, end_s),) = Stream(FS, delay_s=3).push(ppg).pauses_s
+    paused_s = np.flatnonzero(found["paused"]) + 1 - 3
+    assert paused_s[[0, -1]] == pytest.approx([start_s + 15, end_s], abs=3)
+    assert len(paused_s) == np.ptp(paused_s) + 1
+    late = paused_s[5:-1] + 3 - 1
+    assert set(found["reason"][late]) == {"no breathing found"}
+    assert np.isnan(found["rate_bpm"][late]).all() and np.isfinite(found["pulse_bpm"][late]).all()
+    assert (found["waveform"].reshape(-1, 15)[late] == 0.5).all()
+    assert not found["breath_starts"].reshape(-1, 15)[late].any()
+
+
 def test_the_same_signal_gives_the_same_results_after_its_clock_has_wrapped():
     found = run(np.tile(simulate(60, FS, 15).ppg, 19))
     for name in ("rate_bpm", "confidence", "waveform"):

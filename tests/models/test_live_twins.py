@@ -5,20 +5,22 @@ import pytest
 import torch
 
 from correncoder import simulate
+from correncoder.dsp import pauses, presence
 from correncoder.dsp.gaps import repair
 from correncoder.dsp.resample import resample
 from correncoder.dsp.rhythm import find_rhythm
-from correncoder.dsp.windows import Windows
-from correncoder.models.live_input import SWINGS, LiveInput
-from correncoder.models.live_pulse import LiveRhythm
+from correncoder.dsp.windows import Windows, inside
+from correncoder.models.live_input import LiveInput
+from correncoder.models.live_pulse import LiveRhythm, PulseSigns, find_pauses, has_signal
 
 
 def repaired_live(ppg, fs):
     """The final steps and gaps at 30 Hz and the spikes of each second, up to the last second."""
-    module, recent, swings, rows = LiveInput(fs), torch.zeros(2 * fs), torch.zeros(SWINGS - 1), []
+    module, rows = LiveInput(fs, kept_s=4), []
+    state = torch.zeros(sum(module.sizes))
     for second in torch.tensor(ppg).float().reshape(-1, fs):
-        steps, present, spikes, recent, swings = module(second, recent, swings)
-        rows.append((steps[:30], present[:30] == 0, spikes[:1]))
+        (steps, present, spikes), state = module(second, state)
+        rows.append((steps[60:90], present[60:90] == 0, spikes[2:3]))
     return [torch.cat(parts[1:]).numpy() for parts in zip(*rows, strict=True)]
 
 
@@ -63,6 +65,10 @@ def test_it_repairs_as_python_does(fault):
     assert len(spikes_s) == (fault == "a spike")
 
 
+def _signs(ppg):
+    return PulseSigns()(torch.tensor(np.diff(ppg, prepend=ppg[0])).float()[None, None])
+
+
 def _pulse(**options):
     return simulate(38, 30, **options).ppg
 
@@ -84,9 +90,42 @@ def _pulse(**options):
 )
 def test_it_judges_the_pulse_as_python_does(ppg, has_pulse, is_irregular):
     expected = find_rhythm(ppg, Windows(np.array([4.4]), 30.6), np.ones(1))
-    steps = torch.tensor(np.diff(ppg, prepend=ppg[0])).float()
-    found = [value.item() for value in LiveRhythm(19, 4.4, 35)(steps, torch.ones(1))]
+    found = [value.item() for value in LiveRhythm(19, 4.4, 35)(_signs(ppg), torch.ones(1))]
     assert found[0] == expected.has_pulse[0] == has_pulse
     if has_pulse:
         assert found[1] == pytest.approx(expected.pulse_bpm[0], rel=0.01)
         assert found[2] == expected.is_irregular[0] == is_irregular
+
+
+def test_it_sees_the_signal_come_and_go_as_python_does():
+    ppg = simulate(200, 30, heart_irregularity=0.3).ppg
+    ppg += np.random.default_rng(0).normal(size=6000) * np.linspace(0, 0.5, 6000)
+    stretches = np.lib.stride_tricks.sliding_window_view(np.diff(ppg), 300)[::30]
+    expected = [presence.has_signal(steps) for steps in stretches]
+    assert 0.2 < np.mean(expected) < 0.8
+    assert [has_signal(torch.tensor(steps).float()).item() for steps in stretches] == expected
+
+
+@pytest.mark.parametrize(
+    ("still_s", "noisy_s", "gap_s", "count"),
+    [
+        ((5, 25), (0, 0), (0, 0), 1),
+        ((5, 18), (0, 0), (0, 0), 0),
+        ((0, 38), (0, 0), (17, 19), 2),
+        ((10, 38), (20, 38), (0, 0), 0),
+    ],
+)
+def test_it_finds_pauses_as_python_does(still_s, noisy_s, gap_s, count):
+    time_s = np.arange(1140) / 30
+    is_still, is_noisy, is_gap = (inside(time_s, np.array([s])) for s in (still_s, noisy_s, gap_s))
+    ppg = np.where(is_noisy, np.random.default_rng(0).normal(size=1140), _pulse())
+    breathing = np.where(is_still, 0.2, 0.9)[::10]
+    is_good = pauses.good_pulse(ppg, time_s[::10]) & ~is_gap[::10]
+    pauses_s = pauses.find_pauses(pauses.breathless(breathing, 3)[None], is_good[None], 3)
+    assert len(pauses_s) == count
+    present = torch.tensor(~is_gap).float()
+    lasted, in_pause = find_pauses(torch.tensor(breathing).float(), _signs(ppg), present)
+    middle_s = time_s[5::10]
+    np.testing.assert_array_equal(in_pause, inside(middle_s, pauses_s))
+    pauses_s[:, 0] += pauses.SHORTEST_PAUSE_S - 1 / 3
+    np.testing.assert_array_equal(lasted, inside(middle_s, pauses_s))
