@@ -20,8 +20,8 @@ def add_data_options(parser: argparse.ArgumentParser, default: str) -> None:
         action="append",
         metavar="NAME",
         help="capnobase, bidmc, marsh, ds000210, mimic_perform, affectiveroad, fatigueset, dalia, "
-        "neck_holds, nine_labs, simulated, or a folder of recordings with a breathing channel; "
-        f"may be repeated (default: {default})",
+        "neck_holds, breath_holds, nine_labs, simulated, or a folder of recordings with a "
+        f"breathing channel; may be repeated (default: {default})",
     )
     add("--fs", type=float, metavar="HZ", help="for a folder: its files' sampling rate")
     add("--channel", metavar="NAME", help="for a folder: the PPG channel")

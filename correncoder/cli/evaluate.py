@@ -1,13 +1,16 @@
-"""`correncoder evaluate`: a method, a model or a sweep against reference breaths."""
+"""`correncoder evaluate`: a method, a model, a function or a table against reference breaths."""
 
 import argparse
 import json
 import math
 import re
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from correncoder.cli.data_options import add_data_options, read_data
+from correncoder.errors import ConfigError, FileError
 from correncoder.methods import METHODS
 from correncoder.phrases import align, count, printable
 
@@ -16,18 +19,21 @@ if TYPE_CHECKING:
 
     from correncoder.evaluation.comparison import Evaluation
 
-HELP = "score and compare methods, models and sweeps against reference breaths"
+HELP = "score methods, models, functions and tables of rates against reference breaths"
 
 EXAMPLES = """\
 examples:
   correncoder evaluate welch --data simulated             needs no download
-  correncoder evaluate correncoder --data bidmc --window 30.6,60.6
+  correncoder evaluate robust mine.py:rate theirs.csv --data capnobase --table results.tex
+  correncoder evaluate --data capnobase --signals test    for a method in MATLAB or R
+  correncoder evaluate correncoder --data bidmc --window 30.6,60.6 --stress
   correncoder evaluate runs/capnobase_loso                each fold on its own test patients
   correncoder evaluate runs/capnobase_loso --readout bin --no-context
   correncoder evaluate model.onnx --data my_recordings --out records.csv
   correncoder evaluate robust runs/check                  did fine-tuning help?
 
-Checkpoints (.pt) and sweeps need the train extra. docs/protocol.md defines the figures."""
+Checkpoints (.pt) and sweeps need the train extra. docs/benchmark.md shows how to score your own
+method, and docs/protocol.md defines the figures."""
 
 FORMAT_VERSION = 1
 
@@ -42,6 +48,7 @@ _RATE_COLUMNS = {
     "difference (95% CI)": (
         "{difference_bpm:+.2f} ({difference_low_bpm:+.2f} to {difference_high_bpm:+.2f})"
     ),
+    "p": "{p_holm:.2g}",
 }
 _CHANGE_COLUMNS = {
     "MAE, changing rate": "{changing_mae_bpm:.2f}",
@@ -53,6 +60,8 @@ _BREATHING_COLUMNS = {
     "breaths off marks (worst)": "{off_marks:.1%} ({worst_off_marks:.0%})",
     "off own rate (worst)": "{off_own_rate:.1%} ({worst_off_own_rate:.0%})",
     "reliable in pauses": "{pause_reliable:.0%} of {pause_windows:.0f}",
+    "pauses found": "{pauses_found:.0f} of {pauses:.0f}",
+    "false pauses an hour": "{false_pauses_an_hour:.1f}",
 }
 
 
@@ -60,10 +69,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "correncoder evaluate TARGET... [--data NAME] [options]"
     parser.add_argument(
         "targets",
-        nargs="+",
+        nargs="*",
         metavar="TARGET",
-        help="a method's name, an exported model, a checkpoint, the folder of a run or sweep, or "
-        "the output_dir of `train -m`; if you give several, each is compared with the first",
+        help="a method's name, an exported model, a checkpoint, the folder of a run or sweep, the "
+        "output_dir of `train -m`, FILE.py:FUNCTION, or a table with record,start_s,rate_bpm; "
+        "if you give several, each is compared with the first",
     )
     parser.add_argument(
         "--trust", metavar="CLASS", help="let checkpoints of your own model import this class"
@@ -85,7 +95,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for correncoder and pls: the refined spectral peak (default) or the plain FFT bin",
     )
     add("--no-context", action="store_true", help="rate each window from its own samples alone")
+    add(
+        "--stress",
+        action="store_true",
+        help="add the scorecard: changing and slow rates, pauses, rhythms that are not breathing, "
+        "other sensors and CPU time",
+    )
     add = parser.add_argument_group("writing").add_argument
+    add(
+        "--table",
+        type=Path,
+        metavar="FILE",
+        help="a .tex, .md or .csv table for a paper, and a figure of the patients' errors",
+    )
+    add(
+        "--signals",
+        type=Path,
+        metavar="DIR",
+        help="score nothing, but write the test signals and the list of windows to a new folder",
+    )
     add("--out", type=Path, metavar="FILE", help="a CSV file for each record's figures")
     add("--json", action="store_true", help="print the figures as JSON, and nothing else")
 
@@ -98,42 +126,28 @@ def _lengths(text: str) -> list[float]:
 
 
 def run(args: argparse.Namespace) -> None:
-    from correncoder.errors import FileError
     from correncoder.evaluation.comparison import compare
-    from correncoder.evaluation.targets import evaluate, named_targets, needs_torch
+    from correncoder.evaluation.leaderboard import write_table
+    from correncoder.evaluation.targets import named_targets
     from correncoder.files import write_text
 
-    if args.out and (args.out.is_dir() or args.out.suffix.lower() != ".csv"):
-        raise FileError(f"--out names a CSV file, got {args.out}: give one, as in records.csv.")
-    options: dict[str, Any] = {"readout": args.readout} if args.readout else {}
-    options["context"] = not args.no_context
-    targets, data = named_targets(args.targets), read_data(args)
-    options |= {"windows_s": args.windows_s, "step_s": args.step}
-    records = data.records or None
-    if any(map(needs_torch, targets.values())):
-        from correncoder.training.evaluate import evaluate_each
-
-        found = evaluate_each(targets, records, trust=args.trust, **options)
-    else:
-        found = {name: evaluate(target, records, **options) for name, target in targets.items()}
-    about = [
-        {
-            "method": result.name,
-            "target": targets[name],
-            "context_s": 0 if args.no_context else METHODS[result.method].context_s,
-            "complete": not result.missing_folds,
-            "missing_folds": result.missing_folds,
-            "seen_subjects": result.seen_subjects,
-        }
-        for name, result in found.items()
-    ]
+    if args.signals:
+        return _write_signals(args)
+    targets = named_targets(args.targets)
+    _check_files(args, targets)
+    data = read_data(args)
+    with redirect_stdout(sys.stderr):  # a user's function may print
+        found = _evaluate(targets, data.records or None, args)
+    about = [_about(result, targets[name], args) for name, result in found.items()]
     if len(found) == 1:  # alone, a target goes by the name of its method or network
         found = {result.name: result for result in found.values()}
     figures = compare(found)
     if args.out:
         write_text(args.out, _single_records(found).to_csv(index=False, float_format="%.6g"))
+    written = write_table(found, args.table) if args.table else []
     if args.json:
-        figures = figures.astype(dict.fromkeys(("records", "patients", "windows"), int))
+        counts = figures.columns.intersection(["records", "patients", "windows"])
+        figures = figures.astype(dict.fromkeys(counts, "Int64"))
         rows = figures.set_index("estimate").reset_index().to_json(orient="records")
         summary = {
             "format_version": FORMAT_VERSION,
@@ -144,23 +158,101 @@ def run(args: argparse.Namespace) -> None:
             "skipped": data.skipped,
             "figures": json.loads(rows),
         }
-        print(json.dumps(summary, indent=2))
-        return
+        return print(json.dumps(summary, indent=2))
     if data.grouping:
         print(printable(data.grouping), end="\n\n")
-    for _, of_dataset in figures.groupby("dataset"):
+    _print_tables(figures, found)
+    print("Errors are in breaths/min.", *_remarks(dict(zip(found, about, strict=True))), sep="\n")
+    if "difference_bpm" in figures:
+        print("A difference is the row's MAE less the first row's, paired by patient.")
+        print("p is that of Wilcoxon's signed-rank test, corrected by Holm's method.")
+    if data.skipped:
+        print(f"Skipped {count(len(data.skipped), 'file')}: {printable(', '.join(data.skipped))}.")
+    if args.out:
+        print(f"The table of single records is {args.out}.")
+    if written:
+        print(f"Wrote {', '.join(map(str, written))}.")
+
+
+def _write_signals(args: argparse.Namespace) -> None:
+    from correncoder.evaluation.comparison import with_reference
+    from correncoder.evaluation.own_table import write_signals
+    from correncoder.evaluation.targets import window_lengths
+
+    if args.targets or args.table or args.out or args.json or not args.data:
+        raise ConfigError(
+            "--signals scores nothing: give it --data, and no target or other output."
+        )
+    records = with_reference(read_data(args).records)
+    windows_s = window_lengths(records, args.windows_s, args.step)
+    windows = write_signals(args.signals, records, windows_s, args.step, args.stress)
+    print(f"{args.signals / 'windows.csv'} lists {count(windows, 'window')} and their signals.")
+    print("Add the column rate_bpm to it, and evaluate it with the same options.")
+
+
+def _check_files(args: argparse.Namespace, targets: dict[str, str]) -> None:
+    """Find out before the work that a file can't be written, or would replace an input."""
+    from correncoder.evaluation.leaderboard import table_files
+    from correncoder.files import check_folder
+
+    if not targets:
+        raise ConfigError("Name what to score, as in `correncoder evaluate robust --data bidmc`.")
+    if args.out and (args.out.is_dir() or args.out.suffix.lower() != ".csv"):
+        raise FileError(f"--out names a CSV file, got {args.out}: give one, as in records.csv.")
+    taken = {Path(name).expanduser().resolve() for name in (*targets.values(), args.patients or "")}
+    for path in filter(None, [args.out, *(table_files(args.table) if args.table else ())]):
+        if path.resolve() in taken:
+            raise FileError(f"This command already reads or writes {path}: choose another name.")
+        taken.add(path.resolve())
+        check_folder(path.parent)
+
+
+def _evaluate(
+    targets: dict[str, str], records: Any, args: argparse.Namespace
+) -> dict[str, "Evaluation"]:
+    from correncoder.evaluation.targets import evaluate, needs_torch
+
+    options: dict[str, Any] = {"readout": args.readout} if args.readout else {}
+    options |= {"context": not args.no_context, "stress": args.stress}
+    options |= {"windows_s": args.windows_s, "step_s": args.step}
+    if any(map(needs_torch, targets.values())):
+        from correncoder.training.evaluate import evaluate_each
+
+        return evaluate_each(targets, records, trust=args.trust, **options)
+    return {name: evaluate(target, records, **options) for name, target in targets.items()}
+
+
+def _about(found: "Evaluation", target: str, args: argparse.Namespace) -> dict[str, Any]:
+    context_s = None  # a function sees none, and nobody knows what a table's maker saw
+    if found.method in METHODS:
+        context_s = 0 if args.no_context else METHODS[found.method].context_s
+    about = {
+        "method": found.name,
+        "target": target,
+        "context_s": context_s,
+        "complete": not found.missing_folds,
+        "missing_folds": found.missing_folds,
+        "seen_subjects": found.seen_subjects,
+    }
+    stress = {label: None if math.isnan(value) else value for label, value in found.stress.items()}
+    return about | {"stress": stress} if stress else about
+
+
+def _print_tables(figures: "pd.DataFrame", found: dict[str, "Evaluation"]) -> None:
+    import pandas as pd
+
+    from correncoder.evaluation.leaderboard import stress_cells
+
+    for dataset, of_dataset in figures.groupby("dataset"):
+        if not of_dataset["window_s"].count():
+            print(f"{dataset}: no reference rates")
         for _, of_window in of_dataset.groupby("window_s"):
             print(_rate_table(of_window), end="\n\n")
             if of_window["changing_mae_bpm"].notna().any():
                 print(_table(of_window, _CHANGE_COLUMNS), end="\n\n")
         print(_breathing_table(of_dataset), end="")
-    print("Errors are in breaths/min.", "\n".join(_remarks(dict(zip(found, about, strict=True)))))
-    if "difference_bpm" in figures:
-        print("A difference is the row's MAE less the first row's, paired by patient.")
-    if data.skipped:
-        print(f"Skipped {count(len(data.skipped), 'file')}: {printable(', '.join(data.skipped))}.")
-    if args.out:
-        print(f"The table of single records is {args.out}.")
+    if len(cards := pd.DataFrame({name: result.stress for name, result in found.items()})):
+        print(align([["scorecard", *cards], *stress_cells(cards).itertuples()]), end="\n\n")
 
 
 def _single_records(found: dict[str, "Evaluation"]) -> "pd.DataFrame":
@@ -177,7 +269,8 @@ def _single_records(found: dict[str, "Evaluation"]) -> "pd.DataFrame":
 def _remarks(about: dict[str, dict[str, Any]]) -> list[str]:
     lines = []
     for name, facts in about.items():
-        lines.append(f"{name} saw up to {facts['context_s']:g} s outside each window.")
+        if facts["context_s"] is not None:
+            lines.append(f"{name} saw up to {facts['context_s']:g} s outside each window.")
         if facts["method"] == "robust" and facts["context_s"]:
             lines[-1] += " From version 0.3 on, robust also remembers the minutes before."
         if missing := facts["missing_folds"]:

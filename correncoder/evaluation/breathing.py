@@ -141,12 +141,20 @@ def pause_counts(record: Record, listed_s: Array) -> dict[str, float]:
     }
 
 
-def summarise_breathing(waveforms: "pd.DataFrame") -> "pd.DataFrame":
-    """A row a data set, from a row a record: medians, the worst counts, and pauses pooled."""
-    sets = waveforms.groupby("dataset")
+def summarise_breathing(waveforms: "pd.DataFrame", by: str = "dataset") -> "pd.DataFrame":
+    """A row a group, from a row a record: medians, the worst counts, and pauses pooled.
+
+    What a method or a reference can't give is NaN.
+    """
     counts = ["off_marks", "off_own_rate"]
-    figures = sets[["r", "r_best", *counts]].median().join(sets[counts].max().add_prefix("worst_"))
-    figures["pause_windows"] = sets["pause_windows"].sum()
-    figures["pause_reliable"] = sets["pause_windows_reliable"].sum() / figures["pause_windows"]
-    figures["like_with_like"] = sets["like_with_like"].all()
+    medians = ["r", "r_best", *counts]
+    sums = ["pause_windows", "pause_windows_reliable", "pauses", "pauses_found", "false_pauses"]
+    numbers = waveforms.reindex(columns=[*medians, *sums, "hours", "like_with_like"]).astype(float)
+    groups = numbers.groupby(waveforms[by])
+    figures = groups[medians].median().join(groups[counts].max().add_prefix("worst_"))
+    figures = figures.join(groups[[*sums, "hours"]].sum(min_count=1))
+    figures["pause_reliable"] = figures["pause_windows_reliable"] / figures["pause_windows"]
+    figures["pauses_found"] = figures["pauses_found"].where(figures["pauses"] > 0)
+    figures["false_pauses_an_hour"] = figures["false_pauses"] / figures["hours"]
+    figures["like_with_like"] = groups["like_with_like"].min() != 0
     return figures.reset_index()

@@ -2,20 +2,28 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from correncoder.errors import DatasetError, InputWarning, SignalError
+from correncoder.errors import ConfigError, DatasetError, InputWarning, SignalError
 from correncoder.evaluation.breathing import summarise_breathing
-from correncoder.evaluation.metrics import paired_difference, summarise_by
-from correncoder.evaluation.scoring import Scores, score, score_constant, score_reference_waveform
-from correncoder.files import bundled
+from correncoder.evaluation.metrics import per_record, summarise_by
+from correncoder.evaluation.paired import SETTING, differences
+from correncoder.evaluation.scoring import (
+    Rater,
+    Scores,
+    constant,
+    has_rates,
+    reference_waveform,
+    score,
+    score_method,
+)
+from correncoder.evaluation.stress import cpu_s_an_hour, scorecard, stress_windows
 from correncoder.methods import METHODS
-from correncoder.methods.weights import open_weights
 from correncoder.recording import Record
 
 BASELINES = ("constant", "reference waveform")
@@ -26,23 +34,15 @@ class Model:
     """What is scored: a method, its weights in memory, and whom they were trained on.
 
     Attributes:
-        network: The class of a user's own network, which `method` merely runs.
+        network: The name of what is the user's own: a network's class, a function or a table.
+        is_timed: False for a table, whose work was done elsewhere.
     """
 
-    method: str
+    method: str | Rater
     weights: Any = None
     training_subjects: Sequence[str] = ()
     network: str = ""
-
-    @classmethod
-    def shipped(cls, method: str) -> "Model":
-        name = METHODS[method].weights
-        return cls.exported(bundled("checkpoints") / name) if name else cls(method)
-
-    @classmethod
-    def exported(cls, path: Path) -> "Model":
-        about = open_weights(path).metadata
-        return cls.described(about, METHODS[about["method"]].load(path))
+    is_timed: bool = True
 
     @classmethod
     def described(cls, about: Mapping[str, Any], weights: Any) -> "Model":
@@ -63,6 +63,9 @@ class Evaluation:
         missing_folds: The unfinished folds of a sweep, whose patients are not scored.
         waveforms: A row a record, as in `Scores`.
         network: As in `Model`.
+        baselines: Their window tables, by name.
+        stress: The scorecard's figures by their labels, if it was asked for.
+        recipe, seed: Those of a training run. Runs with one recipe differ only in their seed.
     """
 
     method: str
@@ -72,6 +75,10 @@ class Evaluation:
     missing_folds: list[int]
     waveforms: pd.DataFrame
     network: str = ""
+    baselines: dict[str, pd.DataFrame] = field(default_factory=dict)
+    stress: dict[str, float] = field(default_factory=dict)
+    recipe: str = ""
+    seed: int | None = None
 
     @property
     def name(self) -> str:
@@ -84,65 +91,77 @@ def evaluate_models(
     windows_s: Sequence[float],
     step_s: float,
     missing_folds: Sequence[int] = (),
+    stress: bool = False,
     **options: Any,
 ) -> Evaluation:
     """Score each model on its records, and pool them."""
     windows_s = sorted(set(windows_s))
-    scores, seen = [], []
+    scores, stressed, cpu_s, seen = [], [], [], []
     scored: list[Record] = []
     for model, test in parts:
         _check_accelerometers(model.method, test)
-        scores.append(score(test, model.method, model.weights, windows_s, step_s, **options))
+        chosen = _options_for(model, options)
+        scores.append(score(test, model.method, window_s=windows_s, step_s=step_s, **chosen))
+        if stress:
+            stressed.append(stress_windows(test, model.method, windows_s[0], **chosen))
+            longest = max(test, key=lambda record: record.duration_s)
+            cpu_s.append(cpu_s_an_hour(longest, model.method, windows_s[0], step_s, **chosen))
         seen += seen_subjects(model.training_subjects, test)
         scored += test
-    if windows_s[-1] > (longest_s := max(record.duration_s for record in scored)):
-        raise SignalError(
-            f"The longest record lasts {longest_s:.1f} s, less than a window of "
-            f"{windows_s[-1]:g} s: choose a shorter one (--window)."
-        )
     warn_of_seen(seen)
     found = Scores.concatenate(scores)
-    _check_given_rates(scored, found.windows)
-    own = summarise_by(found.windows).assign(estimate=model.network or model.method)
-    rows = [own.merge(summarise_breathing(found.waveforms), on="dataset")]
-    baselines = score_baselines(scored, windows_s, step_s, options.get("readout", "refined"))
-    rows += [
-        summarise_by(table).assign(estimate=name) for name, table in baselines.items() if len(table)
-    ]
-    figures, missing = _in_order(rows), list(missing_folds)
-    return Evaluation(
-        model.method, found.windows, figures, seen, missing, found.waveforms, model.network
-    )
+    _check_windows(scored, found.windows, windows_s[-1])
+    readout = partial(reference_waveform, readout=options.get("readout", "refined"))
+    baselines = {
+        name: pd.concat([score_method(scored, rater, s, step_s) for s in windows_s])
+        for name, rater in zip(BASELINES, (constant, readout), strict=True)
+    }
+    baselines = {name: t for name, t in baselines.items() if t["reference_bpm"].count()}
+    method = model.method if isinstance(model.method, str) else model.network
+    figures = _figures(found, model.network or method, baselines)
+    card = {}
+    if stress:
+        first = Scores(found.windows[found.windows["window_s"] == windows_s[0]], found.waveforms)
+        card = scorecard(first, pd.concat(stressed), min(cpu_s) if model.is_timed else np.nan)
+    about = seen, list(missing_folds), found.waveforms, model.network
+    return Evaluation(method, found.windows, figures, *about, baselines, card)
 
 
-def score_baselines(
-    records: Sequence[Record], windows_s: Sequence[float], step_s: float, readout: str
-) -> dict[str, pd.DataFrame]:
-    """The window tables of the two rows that stand beside every score."""
-    constant, reference = [], []
-    for window_s in windows_s:
-        fitting = [record for record in records if record.duration_s >= window_s]
-        constant.append(score_constant(fitting, window_s, step_s))
-        reference.append(score_reference_waveform(fitting, window_s, step_s, readout))
-    tables = (pd.concat(parts, ignore_index=True) for parts in (constant, reference))
-    return dict(zip(BASELINES, tables, strict=True))
+def _options_for(model: Model, options: Mapping[str, Any]) -> dict[str, Any]:
+    if isinstance(model.method, str):
+        return {"weights": model.weights, **options}
+    # These two may be meant for the baseline, or for another target of the same command.
+    if unknown := sorted(options.keys() - {"context", "readout"}):
+        raise ConfigError(f"{model.network} takes no option {unknown[0]!r}: leave it out.")
+    return {}
+
+
+def _figures(found: Scores, name: str, baselines: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """A data set that has only pauses gets a row with no rates."""
+    own = summarise_breathing(found.waveforms)
+    if found.windows["reference_bpm"].count() or not own["pause_windows"].any():
+        own = summarise_by(found.windows).merge(own, how="outer", on="dataset")
+    else:
+        own.insert(1, "window_s", np.nan)
+    rows = [summarise_by(table).assign(estimate=label) for label, table in baselines.items()]
+    return _in_order([own.assign(estimate=name), *rows])
 
 
 def compare(evaluations: Mapping[str, Evaluation]) -> pd.DataFrame:
     """The figures of several evaluations in one table, whose `estimate` holds their names.
 
-    Each after the first also gets the columns of `paired_difference` from the first.
+    Each after the first also gets the columns of `paired.differences` from the first.
     """
     first_name, first = next(iter(evaluations.items()))
+    paired = differences({name: per_record(found.windows) for name, found in evaluations.items()})
     rows, baselines = [], []
     for name, found in evaluations.items():
         is_own = found.figures["estimate"] == found.name
         baselines.append(found.figures[~is_own])
         own = found.figures[is_own].assign(estimate=name)
-        if found is not first:
-            paired = paired_difference(found.windows, first.windows)
-            own = own.merge(paired, how="left", on=["dataset", "window_s"])
-            if not paired["paired_windows"].sum() == _scored(first) == _scored(found):
+        if name != first_name:
+            own = own.merge(paired, how="left", on=["estimate", *SETTING])
+            if not own["paired_windows"].sum() == _scored(first) == _scored(found):
                 warnings.warn(
                     f"{name} and {first_name} were not scored on the same records, so their "
                     "difference covers only those they share: name the data to score (--data).",
@@ -150,13 +169,12 @@ def compare(evaluations: Mapping[str, Evaluation]) -> pd.DataFrame:
                     stacklevel=2,
                 )
         rows.append(own)
-    once = pd.concat(baselines).drop_duplicates(["dataset", "window_s", "estimate"])
-    return _in_order([*rows, once])
+    return _in_order([*rows, pd.concat(baselines).drop_duplicates([*SETTING, "estimate"])])
 
 
-def with_breath_marks(records: Sequence[Record]) -> list[Record]:
-    """The records that can be scored; an error if there are none."""
-    marked = [record for record in records if record.breath_marks_s or "rated_s" in record.labels]
+def with_reference(records: Sequence[Record]) -> list[Record]:
+    """The records that have reference rates or labelled pauses; an error if there are none."""
+    marked = [record for record in records if has_rates(record) or "pauses_s" in record.labels]
     if not marked:
         raise DatasetError(
             "None of these records has breath marks, so there is no reference rate: choose "
@@ -186,12 +204,12 @@ def _scored(found: Evaluation) -> int:
 
 
 def _in_order(rows: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(rows).sort_values(["dataset", "window_s"], kind="stable", ignore_index=True)
+    return pd.concat(rows).sort_values(SETTING, kind="stable", ignore_index=True)
 
 
-def _check_accelerometers(method: str, records: Sequence[Record]) -> None:
+def _check_accelerometers(method: str | Rater, records: Sequence[Record]) -> None:
     without = [record.name for record in records if record.accel is None]
-    if METHODS[method].needs_accel and without:
+    if isinstance(method, str) and METHODS[method].needs_accel and without:
         raise DatasetError(
             f"{method} needs an accelerometer, and {len(without)} of these records have none "
             f"(such as {without[0]}): give --data fatigueset or dalia, or a folder of files that "
@@ -199,7 +217,12 @@ def _check_accelerometers(method: str, records: Sequence[Record]) -> None:
         )
 
 
-def _check_given_rates(records: Sequence[Record], windows: pd.DataFrame) -> None:
+def _check_windows(records: Sequence[Record], windows: pd.DataFrame, window_s: float) -> None:
+    if window_s > (longest_s := max(record.duration_s for record in records)):
+        raise SignalError(
+            f"The longest record lasts {longest_s:.1f} s, less than a window of "
+            f"{window_s:g} s: choose a shorter one (--window)."
+        )
     scored = set(windows.loc[windows["reference_bpm"].notna(), "dataset"])
     for record in records:
         if len(record.labels.get("rated_s", ())) and record.dataset not in scored:

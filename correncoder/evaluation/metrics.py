@@ -3,17 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from correncoder.errors import DatasetError
+from correncoder.errors import DatasetError, InputError
 
 CONSTANT_BPM = 15.0
 """The constant guess, which also stands in for a missing rate."""
 
 TOLERANCE_BPM = 2.0
 _RESAMPLES = 2000
+_NEEDED = ("dataset", "record", "patient", "window_s", "rate_bpm", "reference_bpm", "reliable")
 
 
 def with_errors(table: pd.DataFrame) -> pd.DataFrame:
     """The windows that have a reference, with `error_bpm` (absolute), `within_2` and `answered`."""
+    _check_columns(table)
     scored = table[table["reference_bpm"].notna()]
     error_bpm = (scored["rate_bpm"].fillna(CONSTANT_BPM) - scored["reference_bpm"]).abs()
     return scored.assign(
@@ -56,7 +58,8 @@ def summarise(table: pd.DataFrame) -> dict[str, float]:
             "channel that shows clear breaths."
         )
     error_bpm, reliable = scored["error_bpm"], scored[scored["reliable"]]
-    low_bpm, high_bpm, patients = _interval(scored, "error_bpm")
+    patients = error_bpm.groupby([scored["dataset"], scored["patient"]]).agg(["sum", "size"])
+    low_bpm, high_bpm = interval(patients["sum"], patients["size"])
     record_mae_bpm = error_bpm.groupby([scored["dataset"], scored["record"]]).mean()
     figures = {
         "mae_bpm": error_bpm.mean(),
@@ -74,7 +77,7 @@ def summarise(table: pd.DataFrame) -> dict[str, float]:
         "right_and_reliable": reliable["within_2"].sum() / len(scored),
         "wrong_and_reliable": (~reliable["within_2"]).sum() / len(scored),
         "records": len(record_mae_bpm),
-        "patients": patients,
+        "patients": len(patients),
         "windows": len(scored),
     }
     if "left_out" in table:
@@ -90,6 +93,7 @@ def summarise(table: pd.DataFrame) -> dict[str, float]:
 def summarise_by(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
     """`summarise` for each group; by default for each data set and window length."""
     keys = list(columns or ("dataset", "window_s"))
+    _check_columns(table, *keys)
     rows = [
         dict(zip(keys, key, strict=True)) | summarise(group)
         for key, group in table.groupby(keys, observed=True)
@@ -98,29 +102,17 @@ def summarise_by(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
     return pd.DataFrame(rows or [summarise(table)])
 
 
-def paired_difference(table: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
-    """The MAE of `table` less that of `other`, on the windows that both have.
-
-    A row for each data set and window length. The interval resamples patients, each with both
-    of their errors; one patient gives none.
-    """
-    keys = ["dataset", "window_s", "record", "patient", "start_s"]
-    both = with_errors(table).merge(with_errors(other), on=keys, suffixes=("", "_other"))
-    both["difference_bpm"] = both["error_bpm"] - both["error_bpm_other"]
-    rows = []
-    for key, group in both.groupby(["dataset", "window_s"]):
-        low_bpm, high_bpm, patients = _interval(group, "difference_bpm")
-        interval_bpm = (low_bpm, high_bpm) if patients > 1 else (np.nan, np.nan)
-        rows.append((*key, group["difference_bpm"].mean(), *interval_bpm, patients, len(group)))
-    figures = ["difference_bpm", "difference_low_bpm", "difference_high_bpm"]
-    columns = ["dataset", "window_s", *figures, "paired_patients", "paired_windows"]
-    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(["window_s", *figures], float))
+def interval(totals: pd.Series, windows: pd.Series) -> tuple[float, float]:
+    """The 95% interval of a mean over windows, from resampling the patients' totals and counts."""
+    draws = np.random.default_rng(0).integers(len(totals), size=(_RESAMPLES, len(totals)))
+    means = totals.to_numpy()[draws].sum(axis=1) / windows.to_numpy()[draws].sum(axis=1)
+    low, high = np.quantile(means, [0.025, 0.975])
+    return low, high
 
 
-def _interval(scored: pd.DataFrame, column: str) -> tuple[float, float, int]:
-    """The 95% interval of a column's mean, from resampling patients; and how many there are."""
-    patients = scored.groupby(["dataset", "patient"])[column].agg(["sum", "size"])
-    draws = np.random.default_rng(0).integers(len(patients), size=(_RESAMPLES, len(patients)))
-    totals, windows = (patients[name].to_numpy()[draws].sum(axis=1) for name in ("sum", "size"))
-    low, high = np.quantile(totals / windows, [0.025, 0.975])
-    return low, high, len(patients)
+def _check_columns(table: pd.DataFrame, *more: str) -> None:
+    if missing := [name for name in dict.fromkeys((*_NEEDED, *more)) if name not in table]:
+        raise InputError(
+            f"The table of windows has no column {', '.join(missing)}: add what is missing, or "
+            "give a table of rates to `evaluate`, which looks up the patients and the reference."
+        )

@@ -7,8 +7,8 @@ labels it. Windows with no reference stay in the table, and the metrics leave th
 """
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, is_dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from correncoder.evaluation.breathing import (
     PAUSE_WINDOW_S,
     breath_counts,
     inside_pauses,
+    pause_counts,
     waveform_r,
 )
 from correncoder.evaluation.metrics import CONSTANT_BPM
@@ -34,6 +35,9 @@ from correncoder.recording import Array, Record
 from correncoder.results import Estimate
 
 WINDOW_S = 30.6
+
+Rater = Callable[[Record, Windows], pd.DataFrame]
+"""What gives a record's window table, and no more: a baseline, or a user's function or table."""
 
 
 def window_table(
@@ -65,18 +69,40 @@ def window_table(
     return table
 
 
+def constant(record: Record, windows: Windows) -> pd.DataFrame:
+    """The guess of 15 breaths/min that any method has to beat."""
+    return window_table(record, windows, np.full(len(windows), CONSTANT_BPM))
+
+
+def reference_waveform(record: Record, windows: Windows, readout: str = "refined") -> pd.DataFrame:
+    """The spectral readout on the measured breathing: what a perfect waveform would score."""
+    if "rate_only" in record.labels or not len(windows):
+        return no_windows(record, windows.length_s)
+    breathing = resample(fill_missing(record.breathing), record.breathing_fs, NETWORK_FS)
+    rate_bpm, _ = fft_rate(windows.frames(breathing, NETWORK_FS), NETWORK_FS, readout)
+    return window_table(record, windows, rate_bpm)
+
+
+def no_windows(record: Record, window_s: float) -> pd.DataFrame:
+    """The window table of a record that is passed over."""
+    return window_table(record, Windows(np.empty(0), window_s), np.empty(0))
+
+
 def score_record(
     record: Record,
-    method: str | None,
+    method: str | Rater,
     window_s: float = WINDOW_S,
     step_s: float = 1.0,
+    weights: Any = None,
     **options: Any,
 ) -> tuple[pd.DataFrame, Estimate | None]:
     """A record's window table and `estimate`. A refused one, such as a flat one, gets no rates."""
-    signals = signals_for(method, record)
+    if callable(method):
+        return method(record, Windows.sliding(record.duration_s, window_s, step_s), **options), None
+    options |= signals_for(method, record) | {"weights": weights}
     try:
         with warnings.catch_warnings(action="ignore", category=InputWarning):
-            found = estimate(**signals, method=method, window_s=window_s, step_s=step_s, **options)
+            found = estimate(method=method, window_s=window_s, step_s=step_s, **options)
     except SignalError as error:
         warnings.warn(f"{record.name} gets no rates. {error}", InputWarning, stacklevel=2)
         windows = Windows.sliding(record.duration_s, window_s, step_s)
@@ -87,46 +113,13 @@ def score_record(
 
 def score_method(
     records: Iterable[Record],
-    method: str | None = None,
+    method: str | Rater,
     window_s: float = WINDOW_S,
     step_s: float = 1.0,
     **options: Any,
 ) -> pd.DataFrame:
-    """Run `estimate`, with `options`, on each record."""
+    """The window table alone, which is cheaper than all that `score` gives."""
     tables = [score_record(record, method, window_s, step_s, **options)[0] for record in records]
-    return pd.concat(tables, ignore_index=True)
-
-
-def score_constant(
-    records: Iterable[Record], window_s: float = WINDOW_S, step_s: float = 1.0
-) -> pd.DataFrame:
-    """The guess of 15 breaths/min that any method has to beat."""
-    tables = []
-    for record in records:
-        windows = Windows.sliding(record.duration_s, window_s, step_s)
-        tables.append(window_table(record, windows, np.full(len(windows), CONSTANT_BPM)))
-    return pd.concat(tables, ignore_index=True)
-
-
-def score_reference_waveform(
-    records: Iterable[Record],
-    window_s: float = WINDOW_S,
-    step_s: float = 1.0,
-    readout: str = "refined",
-) -> pd.DataFrame:
-    """The spectral readout on the measured breathing: what a perfect waveform would score.
-
-    Records with no waveform are passed over, so the table may be empty.
-    """
-    tables = []
-    for record in records:
-        if "rate_only" in record.labels:
-            tables.append(window_table(record, Windows(np.empty(0), window_s), np.empty(0)))
-            continue
-        windows = Windows.sliding(record.duration_s, window_s, step_s)
-        breathing = resample(fill_missing(record.breathing), record.breathing_fs, NETWORK_FS)
-        rate_bpm, _ = fft_rate(windows.frames(breathing, NETWORK_FS), NETWORK_FS, readout)
-        tables.append(window_table(record, windows, rate_bpm))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -136,9 +129,9 @@ class Scores:
 
     Attributes:
         windows: The window table.
-        waveforms: A row a record: `dataset`, `record`, `patient`, the figures of `waveform_r`
-            and `breath_counts`, `pause_windows` and `pause_windows_reliable`, and whether the
-            waveform is of the reference's kind (`like_with_like`).
+        waveforms: A row a record: `dataset`, `record`, `patient`, `pause_windows` and
+            `pause_windows_reliable`, the figures of `waveform_r`, `breath_counts` and
+            `pause_counts`, and whether the waveform is of the reference's kind (`like_with_like`).
         estimates: Each record's, at the first window length, if `score` was asked to keep them.
     """
 
@@ -164,80 +157,65 @@ class Scores:
 
 def score(
     records: Iterable[Record],
-    method: str,
+    method: str | Rater,
     weights: Any = None,
     window_s: float | Sequence[float] = WINDOW_S,
     step_s: float = 1.0,
     keep_estimates: bool = False,
     **options: Any,
 ) -> Scores:
-    """Rate, waveform and breaths from one `estimate` for each record and window length.
+    """Rate, waveform, breaths and pauses from one run for each record and window length.
 
-    A record with labelled pauses is run once more, with windows of 10 s.
+    A record with labelled pauses is run once more, with windows of 10 s. If it has no other
+    reference, that is its only run.
     """
-    weights = remembering(weights)
     tables, rows, estimates = [], [], {}
+    lengths_s = [float(s) for s in np.ravel(window_s)]
     for record in records:
-        chosen = like_waveform(method, record) | options | {"weights": weights}
-        results = [
-            score_record(record, method, float(s), step_s, **chosen) for s in np.ravel(window_s)
-        ]
-        tables += [table for table, _ in results]
-        found = results[0][1]
+        chosen = {"weights": weights} | like_waveform(method, record) | options
+        paused, found = no_windows(record, PAUSE_WINDOW_S), None
+        if "pauses_s" in record.labels:
+            paused, found = score_record(record, method, PAUSE_WINDOW_S, **chosen)
+        inside = inside_pauses(record, Windows(paused["start_s"].to_numpy(), PAUSE_WINDOW_S))
+        row = {
+            "dataset": record.dataset,
+            "record": record.name,
+            "patient": record.patient,
+            "pause_windows": inside.sum(),
+            "pause_windows_reliable": paused["reliable"][inside].sum(),
+        }
+        if has_rates(record):
+            runs = [score_record(record, method, s, step_s, **chosen) for s in lengths_s]
+            tables += [table for table, _ in runs]
+            found = runs[0][1]
+        else:
+            tables.append(paused[:0])
         if keep_estimates and found is not None:
             estimates[record] = found
-        waveform, fs = (np.empty(0), 1.0) if found is None else (found.waveform, found.waveform_fs)
-        kind = like_kind(record.breathing_kind)
-        reliable = _reliable_in_pauses(record, method, chosen)
-        rows.append(
-            {"dataset": record.dataset, "record": record.name, "patient": record.patient}
-            | waveform_r(record, waveform, fs)
-            | breath_counts(record, found)
-            | {"pause_windows": len(reliable), "pause_windows_reliable": int(reliable.sum())}
-            | {"like_with_like": found is None or found.waveform_kind == kind}
-        )
+        rows.append(row if callable(method) else row | _beyond_rates(record, found))
     waveforms = pd.DataFrame(rows)
-    if waveforms["off_own_rate"].isna().all():  # so a refused record has missed no breaths
+    if "off_own_rate" in waveforms and waveforms["off_own_rate"].isna().all():
+        # The method finds no breaths at all, so a refused record has missed none.
         waveforms[["breaths", "off_marks"]] = np.nan
     return Scores(pd.concat(tables, ignore_index=True), waveforms, estimates)
 
 
-def like_waveform(method: str, record: Record) -> dict[str, Any]:
+def _beyond_rates(record: Record, found: Estimate | None) -> dict[str, Any]:
+    figures = pause_counts(record, np.empty((0, 2)) if found is None else found.pauses_s)
+    if not has_rates(record):
+        return figures
+    waveform, fs = (np.empty(0), 1.0) if found is None else (found.waveform, found.waveform_fs)
+    is_like = found is None or found.waveform_kind == like_kind(record.breathing_kind)
+    figures |= {"like_with_like": is_like}
+    return waveform_r(record, waveform, fs) | breath_counts(record, found) | figures
+
+
+def has_rates(record: Record) -> bool:
+    """Whether there is a reference for the record's rate."""
+    return bool(record.breath_marks_s) or "rated_s" in record.labels
+
+
+def like_waveform(method: str | Rater, record: Record) -> dict[str, Any]:
     """The option that asks for the reference's kind of waveform, if the method draws several."""
-    has_kinds = "waveform" in get_method(method).options
+    has_kinds = isinstance(method, str) and "waveform" in get_method(method).options
     return {"waveform": like_kind(record.breathing_kind)} if has_kinds else {}
-
-
-def score_settings(
-    records: Iterable[Record], method: str, weights: Any, settings: Sequence[Mapping[str, Any]]
-) -> list[pd.DataFrame]:
-    """A window table for each setting: arguments of `estimate`, with `window_s` among them."""
-    weights = remembering(weights)
-    rows = [[score_record(r, method, weights=weights, **s)[0] for s in settings] for r in records]
-    return [pd.concat(column, ignore_index=True) for column in zip(*rows, strict=True)]
-
-
-def remembering(model: Any) -> Any:
-    """A model in memory that answers a repeated input without running again; a path as it is."""
-    if not (hasattr(model, "predict") and is_dataclass(type(model))):
-        return model
-    asked: list[Array] = []
-    answer: Any = None
-
-    def predict(*inputs: Array) -> Any:
-        nonlocal answer
-        if not (asked and all(map(np.array_equal, asked, inputs))):
-            answer = model.predict(*inputs)
-            asked[:] = map(np.copy, inputs)
-        return answer
-
-    return replace(model, predict=predict)
-
-
-def _reliable_in_pauses(record: Record, method: str, options: Mapping[str, Any]) -> Array:
-    if "pauses_s" not in record.labels:
-        return np.empty(0, dtype=bool)
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
-        table, _ = score_record(record, method, PAUSE_WINDOW_S, **options)
-    inside = inside_pauses(record, Windows(table["start_s"].to_numpy(), PAUSE_WINDOW_S))
-    return table["reliable"].to_numpy()[inside]

@@ -11,7 +11,7 @@ from correncoder.recording import Record
 
 
 def evaluate(
-    target: str | Path,
+    target: targets.Target,
     records: Sequence[Record] | None = None,
     windows_s: Sequence[float] | None = None,
     step_s: float = 1.0,
@@ -31,17 +31,18 @@ def evaluate(
         require_extra("train", "Scoring a checkpoint", "torch")
         from correncoder.models.checkpoint import load_checkpoint
 
-        model = _model_of(load_checkpoint(targets.model_file(target), trust=trust))
-        return targets.evaluate(model, records, windows_s, step_s, **options)
+        model = _model_of(load_checkpoint(targets.target_file(target), trust=trust))
+        found = targets.evaluate(model, records, windows_s, step_s, **options)
+        return targets.with_recipe(found, target)
     require_extra("train", "Scoring a sweep", "torch", "filelock")
     from correncoder.training.held_out import held_out
     from correncoder.training.run_folder import RunFolder
 
-    sweep = RunFolder.open(Path(target).expanduser())
+    sweep = RunFolder.open(Path(str(target)).expanduser())
     parts = ((_model_of(found), test) for found, test in held_out(sweep, records, trust))
-    if windows_s is None:
-        windows_s = targets.usual_windows_s(records or ())
-    return evaluate_models(parts, windows_s, step_s, sweep.missing_folds(), **options)
+    windows_s = targets.window_lengths(records or (), windows_s, step_s)
+    found = evaluate_models(parts, windows_s, step_s, sweep.missing_folds(), **options)
+    return targets.with_recipe(found, target)
 
 
 def evaluate_each(

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from correncoder.errors import DatasetError, FileError, InputError, InputWarning, require_extra
-from correncoder.evaluation.comparison import seen_subjects, warn_of_seen, with_breath_marks
-from correncoder.evaluation.scoring import WINDOW_S, score_settings
+from correncoder.evaluation.comparison import seen_subjects, warn_of_seen, with_reference
+from correncoder.evaluation.scoring import WINDOW_S, score_method
 from correncoder.recording import Array, Record
 from correncoder.training.folds import subjects_of
 from correncoder.training.records import load_records
@@ -46,7 +46,7 @@ def held_out(
     own = records is None
     if records is not None:
         _check_grouping(run, records)
-    records = with_breath_marks(load_records(run.config["data"]) if records is None else records)
+    records = with_reference(load_records(run.config["data"]) if records is None else records)
     present, tested = subjects_of(records), {subject for fold in run.folds for subject in fold}
     if own and (absent := sorted(tested.difference(present))):
         raise DatasetError(
@@ -107,10 +107,11 @@ def score_sweep(
         trust: The class that checkpoints of your own model may import.
         **options: For `estimate`, such as `context=False` or `readout="bin"`.
     """
-    settings = [{"window_s": float(s), "step_s": step_s} | options for s in np.ravel(window_s)]
     tables, seen = [], []
     for checkpoint, test in held_out(RunFolder.open(path), records, trust):
         seen += seen_subjects(checkpoint.training_subjects, test)
-        tables += score_settings(test, checkpoint.method, checkpoint.runnable(), settings)
+        options["weights"] = checkpoint.runnable()
+        for length_s in np.ravel(window_s).tolist():
+            tables.append(score_method(test, checkpoint.method, length_s, step_s, **options))
     warn_of_seen(seen)
     return pd.concat(tables, ignore_index=True)

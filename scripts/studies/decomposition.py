@@ -16,7 +16,7 @@ from correncoder.dsp import beats, pulses
 from correncoder.dsp.resample import fill_missing, resample
 from correncoder.dsp.windows import Windows
 from correncoder.evaluation.metrics import TOLERANCE_BPM, summarise
-from correncoder.evaluation.scoring import WINDOW_S, score_method, score_reference_waveform
+from correncoder.evaluation.scoring import WINDOW_S, reference_waveform, score_method
 from correncoder.recording import Array, Record
 from studies.store import load_table, save_table
 
@@ -25,7 +25,7 @@ _STEP_S = 5.0
 
 
 def _clear_windows(record: Record) -> Array:
-    table = score_reference_waveform([record], step_s=_STEP_S)
+    table = score_method([record], reference_waveform, step_s=_STEP_S)
     found = pulses.find_pulses(resample(fill_missing(record.ppg), record.fs, pulses.PULSE_FS))
     pulse_bpm = beats.pulse_rate(found.foot_s, Windows(table["start_s"].to_numpy(), WINDOW_S))
     agree = (table["rate_bpm"] - table["reference_bpm"]).abs() <= TOLERANCE_BPM

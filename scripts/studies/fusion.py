@@ -8,9 +8,9 @@ import pandas as pd
 from correncoder.datasets import load_dataset
 from correncoder.dsp.windows import Windows
 from correncoder.evaluation.scoring import (
-    score_constant,
+    constant,
+    reference_waveform,
     score_method,
-    score_reference_waveform,
     window_table,
 )
 from correncoder.recording import Record
@@ -59,8 +59,8 @@ def measure(results: Path, runs: Path) -> None:
     authors = pd.concat(map(authors_table, capnobase), ignore_index=True)
     tables = {
         "smart_fusion_authors": authors,
-        "constant_32s": score_constant(records, WINDOW_S, STEP_S),
-        "reference_waveform_32s": score_reference_waveform(records, WINDOW_S, STEP_S),
+        "constant_32s": score_method(records, constant, WINDOW_S, STEP_S),
+        "reference_waveform_32s": score_method(records, reference_waveform, WINDOW_S, STEP_S),
     }
     for method in ("ar-fusion", "smart-fusion"):
         name = f"{method.replace('-', '_')}_32s_alone"

@@ -16,7 +16,7 @@ from correncoder.dsp.resample import resample
 from correncoder.dsp.spectra import median_ar
 from correncoder.dsp.windows import Windows
 from correncoder.evaluation.metrics import CONSTANT_BPM
-from correncoder.evaluation.scoring import score_constant, score_method
+from correncoder.evaluation.scoring import constant, score_method
 from correncoder.methods import motion
 from correncoder.methods.pipeline import estimate
 from correncoder.recording import Array, Record
@@ -140,7 +140,7 @@ def measure(results: Path, runs: Path) -> None:
     athletes = load_dataset("fatigueset")
     tables = [score_method(athletes, "motion", window_s) for window_s in _COMPARED_S]
     save_experiment(results, "motion_fatigueset", pd.concat(tables, ignore_index=True))
-    tables = [score_constant(athletes, window_s) for window_s in _COMPARED_S]
+    tables = [score_method(athletes, constant, window_s) for window_s in _COMPARED_S]
     save_experiment(results, "constant_fatigueset", pd.concat(tables, ignore_index=True))
 
 

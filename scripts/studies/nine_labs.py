@@ -9,7 +9,7 @@ import pandas as pd
 
 from correncoder.datasets import load_dataset
 from correncoder.evaluation.metrics import per_record, summarise
-from correncoder.evaluation.scoring import Scores, score, score_constant, score_reference_waveform
+from correncoder.evaluation.scoring import constant, reference_waveform, score
 from correncoder.methods import METHODS
 from correncoder.recording import Record
 from studies import peers
@@ -33,7 +33,7 @@ _LABELS = {
     "constant": "constant 15",
     "reference waveform": "reference waveform",
 }
-_HEADLINE = ("robust", *_EARLIER, "NeuroKit2", "constant")
+_HEADLINE = ("robust", f"robust {RELEASES[0]}", "NeuroKit2", "constant")
 _WAVEFORM = ["record", "r", "r_best", "lag_s", "sign"]
 
 
@@ -46,12 +46,11 @@ def score_all(results: Path, records: list[Record]) -> None:
     scores = {name: score(records, name) for name in ("robust", *_OTHERS)}
     scores |= {name: score(records, "robust", released(v)) for name, v in _EARLIER.items()}
     scores["NeuroKit2"] = peers.score_neurokit2(records)
-    undrawn = pd.DataFrame(columns=_WAVEFORM).astype(dict.fromkeys(_WAVEFORM[1:], float))
-    scores["constant"] = Scores(score_constant(records), undrawn)
-    scores["reference waveform"] = Scores(score_reference_waveform(records), undrawn)
+    scores["constant"] = score(records, constant)
+    scores["reference waveform"] = score(records, reference_waveform)
     rows, totals = [], []
     for name, found in scores.items():
-        drawn = found.waveforms[_WAVEFORM]
+        drawn = found.waveforms.reindex(columns=_WAVEFORM)
         rows.append(per_record(found.windows).merge(drawn, "left").assign(estimate=name))
         likeness = drawn[["r", "r_best"]].median().to_dict() | {"flips": (drawn["sign"] < 0).sum()}
         totals.append({"estimate": name} | summarise(found.windows) | likeness)

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from correncoder.datasets import load_dataset
-from correncoder.evaluation.scoring import Scores, remembering, score
+from correncoder.evaluation.scoring import Scores, score
 from correncoder.methods.corr_encoder import SegmentModel
 from correncoder.recording import Record
 from correncoder.training.folds import make_folds
 from correncoder.training.pls import COMPONENTS, PlsFit, fit_pls
 from correncoder.training.records import training_segments
 from studies.store import save_experiment, save_table
-from studies.waveforms import predicted_waveform, scaled_reference, waveform_mae
+from studies.waveforms import predicted_waveform, remembering, scaled_reference, waveform_mae
 
 SWEEP = (1, 2, 4, 8, 12, 16, 20, 26, 32, 48)
 SWEEP_FOLDS = 3  # the folds of the corr-encoder's sweep over kernels

@@ -1,5 +1,6 @@
 """How near a predicted waveform comes to the measured one, in shape and in duty cycle."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,19 @@ def scaled_reference(record: Record) -> Array:
     """
     breathing = resample(fill_missing(record.breathing), record.breathing_fs, NETWORK_FS)
     return overlap_average(scale_reference(cut_segments(breathing)))
+
+
+def remembering(model: Any) -> Any:
+    """A segment model that answers a repeated input without running again."""
+    asked, answer = np.empty(0), np.empty(0)
+
+    def predict(segments: Array) -> Array:
+        nonlocal asked, answer
+        if not np.array_equal(asked, segments):
+            asked, answer = segments.copy(), model.predict(segments)
+        return answer
+
+    return replace(model, predict=predict)
 
 
 def predicted_waveform(record: Record, method: str, weights: Any) -> Array:

@@ -8,7 +8,7 @@ import pandas as pd
 from correncoder.datasets import load_dataset
 from correncoder.dsp.filters import within
 from correncoder.evaluation.metrics import CONSTANT_BPM
-from correncoder.evaluation.scoring import score_constant, score_method, score_reference_waveform
+from correncoder.evaluation.scoring import constant, reference_waveform, score_method
 from correncoder.methods.calibration import WINDOWS_S, calibrate_window
 from correncoder.recording import Array, Record
 from studies.store import load_table, markdown, number, save_table
@@ -61,8 +61,8 @@ def _measure_record(record: Record) -> list[dict[str, object]]:
         found += [
             ("alone", errors(record, alone[window_s])),
             ("alone_index", errors(record, indexed, skip_missing=True)),
-            ("constant", errors(record, score_constant(one, *spacing))),
-            ("reference_waveform", errors(record, score_reference_waveform(one, *spacing))),
+            ("constant", errors(record, score_method(one, constant, *spacing))),
+            ("reference_waveform", errors(record, score_method(one, reference_waveform, *spacing))),
         ]
     known_bpm = monitor_rate(record, np.zeros(1), CALIBRATION_S)[0]
     stretch = record.ppg[: round(CALIBRATION_S * record.fs)]

@@ -7,7 +7,7 @@ import pytest
 
 from correncoder.datasets import load_dataset, load_published
 from correncoder.errors import DatasetError
-from correncoder.evaluation.scoring import score_constant
+from correncoder.evaluation.scoring import constant, score_method
 
 
 def test_capnobase_has_its_published_subjects_and_clean_marks(real):
@@ -97,11 +97,11 @@ def test_labelled_holds_have_few_marks(real):
 
 def test_dalia_is_scored_against_its_table(real, data_root):
     records = real("dalia")
-    table = score_constant(records, 32, 16).dropna(subset="reference_bpm")
+    table = score_method(records, constant, 32, 16).dropna(subset="reference_bpm")
     given = pd.read_csv(data_root / "dalia/rates.csv")
     assert table["reference_bpm"].tolist() == given["rate_bpm"].tolist()
     assert table["activity"].tolist() == given["activity"].tolist()
-    assert score_constant(records, 30.6, 32)["reference_bpm"].isna().all()
+    assert score_method(records, constant, 30.6, 32)["reference_bpm"].isna().all()
 
 
 @pytest.mark.parametrize(

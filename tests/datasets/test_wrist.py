@@ -6,7 +6,7 @@ import pytest
 from correncoder import simulate
 from correncoder.datasets import load_published
 from correncoder.errors import DatasetError
-from correncoder.evaluation.scoring import score_constant
+from correncoder.evaluation.scoring import constant, score_method
 from correncoder.evaluation.targets import evaluate
 from studies import manifest, provenance
 from studies.store import load_table
@@ -32,7 +32,7 @@ def road(tmp_path):
 def test_a_straps_rate_is_averaged_over_each_window(road):
     (record,) = load_published("affectiveroad", road)
     assert (record.patient, record.accel.shape) == ("KSG", (6400, 3))
-    table = score_constant([record], 20, 10)[:-1]
+    table = score_method([record], constant, 20, 10)[:-1]
     np.testing.assert_allclose(table["reference_bpm"], 10 + (table["start_s"] + 10) / 10)
     marks_s = record.breath_marks_s[0]
     np.testing.assert_allclose((10 * marks_s + marks_s**2 / 20) / 60, range(25), atol=0.001)

@@ -1,17 +1,16 @@
-"""The waveform, breath and pause figures, and paired differences, against closed forms."""
+"""The waveform, breath and pause figures, against closed forms."""
 
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
-from scipy import stats
 
 from correncoder.datasets.marks import as_volume
 from correncoder.dsp.windows import Windows
-from correncoder.evaluation.breathing import breath_counts, inside_pauses, waveform_r
-from correncoder.evaluation.metrics import paired_difference, per_record, summarise_by
-from correncoder.evaluation.scoring import score, score_constant
+from correncoder.evaluation.breathing import breath_counts, inside_pauses, pause_counts, waveform_r
+from correncoder.evaluation.metrics import per_record, summarise_by
+from correncoder.evaluation.scoring import constant, score, score_method
+from correncoder.evaluation.targets import evaluate
 from correncoder.methods.pipeline import estimate
 from correncoder.recording import Record
 from correncoder.results import Breaths, Estimate
@@ -94,19 +93,28 @@ def test_score_asks_for_the_references_kind_and_counts_pauses():
 
 
 def test_tables_give_the_share_left_out():
-    table = score_constant([record_of(TIME_S, unusable_s=[[100, 102], [200, 250]])], 30)
+    table = score_method([record_of(TIME_S, unusable_s=[[100, 102], [200, 250]])], constant, 30)
     assert table.loc[table["reference_bpm"].isna(), "start_s"].tolist() == [*range(174, 247)]
     assert summarise_by(table)["left_out"][0] == per_record(table)["left_out"][0] == 73 / 271
 
 
-def test_a_difference_is_paired_by_patient():
-    rng = np.random.default_rng(0)
-    error_bpm, gain_bpm = rng.uniform(2, 12, 60), rng.normal(0.5, 0.3, 60)
-    common = {"dataset": "set", "window_s": 30.0, "start_s": 0.0, "reference_bpm": 15.0}
-    first = pd.DataFrame({"record": range(60), "patient": range(60)} | common)
-    first["rate_bpm"] = 15 + error_bpm
-    second = first.assign(rate_bpm=15 - error_bpm + gain_bpm).iloc[::-1]
-    (row,) = paired_difference(second, first).itertuples()
-    expected = stats.ttest_1samp(-gain_bpm, 0).confidence_interval()
-    assert row.difference_bpm == pytest.approx(-gain_bpm.mean())
-    assert (row.difference_low_bpm, row.difference_high_bpm) == pytest.approx(expected, abs=0.01)
+def test_a_pause_is_found_past_its_first_8_s_and_false_with_two_breaths():
+    record = record_of(TIME_S, pauses_s=[[20, 50], [100, 130], [200, 230]])
+    marks_s = np.array([10.0, 15, 55, 60, 95, 135, 160, 165, 195])
+    listed_s = np.array([[12.0, 27], [127, 145], [155, 170]])  # early, late, and false
+    assert pause_counts(replace(record, breath_marks_s=(marks_s,)), listed_s) == pytest.approx(
+        {"pauses": 3, "pauses_found": 1, "false_pauses": 1, "hours": 1 / 12}
+    )
+    unmarked = pause_counts(replace(record, breath_marks_s=()), listed_s)
+    assert (unmarked["false_pauses"], unmarked["hours"]) == (0, 0)
+
+
+def test_a_record_with_only_pauses_counts_only_for_pauses():
+    marked = simulate(60, 50, 14)
+    labels = {"pauses_s": np.array([[5.0, 25.0]])}
+    held = replace(simulate(25, 50), dataset="holds", breath_marks_s=(), labels=labels)
+    for records in ([held], [marked, held]):
+        found = evaluate(lambda ppg, fs: 14, records, [20])
+        (row,) = found.figures.query("dataset == 'holds'").to_dict("records")
+        assert (row["pause_windows"], row["pause_reliable"]) == (9, 1)
+        assert "holds" not in set(found.windows["dataset"])

@@ -6,11 +6,13 @@ import pytest
 
 import correncoder
 from correncoder.dsp.windows import Windows
-from correncoder.evaluation.metrics import per_record, summarise
+from correncoder.evaluation.metrics import per_record, summarise, summarise_by
 from correncoder.evaluation.reference import rate_from_marks
-from correncoder.evaluation.scoring import score_constant, score_reference_waveform, score_settings
-from correncoder.files import bundled
-from correncoder.methods import corr_encoder
+from correncoder.evaluation.scoring import (
+    constant,
+    reference_waveform,
+    score_method,
+)
 
 
 def test_the_reference_counts_fractions_of_breaths_and_needs_half_a_window():
@@ -36,6 +38,8 @@ def test_a_missing_rate_counts_as_15_and_a_missing_reference_not_at_all():
         "coverage": 0.75,
         "reliable_coverage": 0.5,
         "reliable_mae_bpm": 0.5,
+        "right_and_reliable": 0.5,
+        "wrong_and_reliable": 0,
         "mae_low_bpm": 1,  # patient b drawn twice
         "mae_high_bpm": 2,
     }
@@ -44,15 +48,18 @@ def test_a_missing_rate_counts_as_15_and_a_missing_reference_not_at_all():
 
 
 @pytest.mark.parametrize(
-    ("dataset", "constant", "readout"),
+    ("dataset", "guess", "readout"),
     [
         ("capnobase", (4.99, 4.99, 5.70), (0.42, 0.48, 0.67)),
         ("bidmc", (2.97, 2.85, 3.19), (0.54, 0.69, 0.84)),
     ],
 )
-def test_the_scorer_gives_the_figures_of_an_independent_one(real, dataset, constant, readout):
-    tables = score_constant(real(dataset)), score_reference_waveform(real(dataset), readout="bin")
-    for table, expected in zip(tables, (constant, readout), strict=True):
+def test_the_scorer_gives_the_figures_of_an_independent_one(real, dataset, guess, readout):
+    tables = (
+        score_method(real(dataset), constant),
+        score_method(real(dataset), reference_waveform, readout="bin"),
+    )
+    for table, expected in zip(tables, (guess, readout), strict=True):
         figures = summarise(table)
         found = figures["median_ae_bpm"], figures["mmae_bpm"], figures["mae_bpm"]
         assert found == pytest.approx(expected, abs=0.012)
@@ -62,7 +69,7 @@ def test_changing_windows_and_the_first_minute_have_their_own_errors():
     """The rate steps from 15 to 30 at 100 s, so a 20 s window's rises from start 80 to 100."""
     marks_s = np.append(np.arange(0, 100, 4.0), np.arange(100, 201, 2.0))
     record = replace(correncoder.simulate(200, 25), breath_marks_s=(marks_s,))
-    table = score_constant([record], 20)
+    table = score_method([record], constant, 20)
     assert table.loc[table["changing"], "start_s"].tolist() == list(range(85, 126))
     figures = summarise(table)
     errors_bpm = np.minimum(0.75 * (np.arange(85, 126) - 80), 15)
@@ -70,21 +77,8 @@ def test_changing_windows_and_the_first_minute_have_their_own_errors():
     assert figures["first_minute_mae_bpm"] == pytest.approx(0)
 
 
-def test_segments_are_predicted_once_and_give_the_rates_of_estimate():
-    records = [correncoder.simulate(75, 125, [9, rate], noise=0.1) for rate in (14, 25)]
-    model, calls = corr_encoder.load(bundled("checkpoints") / "correncoder.onnx"), []
-    counting = replace(model, predict=lambda batch: calls.append(1) or model.predict(batch))
-    settings = [
-        {"window_s": window_s, "readout": readout, "context": context}
-        for window_s in (10.6, 60.6)
-        for readout in ("bin", "refined")
-        for context in (True, False)
-    ]
-    tables = score_settings(records, "correncoder", counting, settings)
-    assert len(calls) == len(records)
-    for table, setting in zip(tables, settings, strict=True):
-        expected = [correncoder.estimate(r.ppg, r.fs, "correncoder", **setting) for r in records]
-        for name in ("rate_bpm", "reliable"):
-            np.testing.assert_array_equal(
-                table[name], np.hstack([getattr(e, name) for e in expected])
-            )
+@pytest.mark.parametrize("summary", [per_record, summarise_by])
+def test_a_hand_made_table_is_told_which_columns_it_lacks(summary):
+    table = pd.DataFrame({"record": ["a"], "window_s": 30, "rate_bpm": 12, "reference_bpm": 11})
+    with pytest.raises(correncoder.InputError, match="no column dataset, patient, reliable:"):
+        summary(table)

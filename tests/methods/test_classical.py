@@ -7,7 +7,7 @@ from correncoder import estimate
 from correncoder.dsp.windows import Windows
 from correncoder.errors import ConfigError, SignalError
 from correncoder.evaluation.metrics import summarise
-from correncoder.evaluation.scoring import score_constant, score_method
+from correncoder.evaluation.scoring import constant, score_method
 from correncoder.methods import METHODS
 from correncoder.methods.base import Signal
 from correncoder.methods.calibration import calibrate_window
@@ -112,7 +112,7 @@ def test_the_rate_survives_a_gap(method):
 def test_each_method_beats_the_constant_on_real_recordings(real, method, dataset):
     records = real(dataset)[::5]
     ours = summarise(score_method(records, method, step_s=10))["mae_bpm"]
-    assert ours < 0.8 * summarise(score_constant(records, step_s=10))["mae_bpm"]
+    assert ours < 0.8 * summarise(score_method(records, constant, step_s=10))["mae_bpm"]
 
 
 def test_smart_fusion_averages_and_distrusts_rates_that_disagree():

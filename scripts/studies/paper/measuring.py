@@ -11,13 +11,7 @@ from correncoder.datasets import load_dataset
 from correncoder.errors import ConfigError, FileError, InputWarning
 from correncoder.evaluation.comparison import seen_subjects
 from correncoder.evaluation.metrics import per_record
-from correncoder.evaluation.scoring import (
-    WINDOW_S,
-    remembering,
-    score_constant,
-    score_reference_waveform,
-    score_settings,
-)
+from correncoder.evaluation.scoring import constant, reference_waveform, score_method
 from correncoder.files import bundled
 from correncoder.methods import corr_encoder
 from correncoder.methods.weights import open_weights
@@ -36,7 +30,7 @@ from studies.paper.experiments import (
     Experiment,
 )
 from studies.store import figure_path, load_table, save_experiment, save_table
-from studies.waveforms import predicted_waveform, scaled_reference, waveform_mae
+from studies.waveforms import predicted_waveform, remembering, scaled_reference, waveform_mae
 
 
 def measure(results: Path, runs: Path, partial: bool = False) -> None:
@@ -121,7 +115,9 @@ def _score_experiment(
     for model, record in tests:
         waveforms[record.name] = predicted_waveform(record, "correncoder", model)
         for name, chosen in settings.items():
-            tables[name] += score_settings([record], "correncoder", model, chosen)
+            tables[name] += [
+                score_method([record], "correncoder", weights=model, **s) for s in chosen
+            ]
     for name, parts in tables.items():
         save_experiment(results, name, pd.concat(parts, ignore_index=True))
     return waveforms
@@ -129,10 +125,10 @@ def _score_experiment(
 
 def _score_baselines(results: Path, records: list[Record]) -> None:
     tables = {
-        "paper_constant": [score_constant(records, s) for s in CURVE_WINDOWS_S],
-        "paper_reference": [score_reference_waveform(records, s) for s in CURVE_WINDOWS_S],
+        "paper_constant": [score_method(records, constant, s) for s in CURVE_WINDOWS_S],
+        "paper_reference": [score_method(records, reference_waveform, s) for s in CURVE_WINDOWS_S],
         "paper_reference_bin": [
-            score_reference_waveform(records, s, readout="bin") for s in TABLE_WINDOWS_S
+            score_method(records, reference_waveform, s, readout="bin") for s in TABLE_WINDOWS_S
         ],
     }
     for name, parts in tables.items():
@@ -148,7 +144,7 @@ def _kernel_sweep(runs: Path, records: list[Record], references: dict[str, Array
             warnings.warn(f"Left out: only {describe_progress(sweep)}.", InputWarning, stacklevel=2)
             continue
         for model, record in _tests(sweep, records):
-            (windows,) = score_settings([record], "correncoder", model, [{"window_s": WINDOW_S}])
+            windows = score_method([record], "correncoder", weights=model)
             waveform = predicted_waveform(record, "correncoder", model)
             setting = (sweep.config["model"]["channels"], len(sweep.folds), record.name)
             error = waveform_mae(waveform, references[record.name])

@@ -1,4 +1,4 @@
-"""The default model: its rates, waveforms, breaths and confidence, and odd signals.
+"""The default model: its rates, waveforms, breaths and confidence, and its scorecard.
 
 Needs the sweeps `robust_cv` and `robust_unseen`, and every data set with a breathing reference.
 """
@@ -22,4 +22,4 @@ def measure(results: Path, runs: Path) -> None:
     hard_cases.measure(results, everyone)
     breaths.measure(results, scores)
     limits.measure(results, sweep, scores)
-    stress.measure(results, sweep, records)
+    stress.measure(results, sweep, everyone)

@@ -9,9 +9,10 @@ import pandas as pd
 from correncoder.evaluation.metrics import summarise_by
 from correncoder.evaluation.scoring import WINDOW_S, Scores, score_method
 from correncoder.recording import Record
-from studies.robust.common import SCORED, folds, records_of, released, score_folds
+from studies.robust.common import SCORED, folds, records_of, score_folds
 from studies.store import (
     METRIC_HEADER,
+    figures_by,
     load_table,
     markdown,
     metric_cells,
@@ -29,11 +30,10 @@ _SPLITS = {"folds by patient": "robust_cv", "set left out whole": "robust_unseen
 def measure(results: Path, runs: Path) -> Scores:
     """Returns everyone's scores by the folds, at the usual window, with their estimates."""
     sweep, records = runs / "robust_cv", records_of(*SCORED)
-    options = {"keep_estimates": True}
     parts = [
-        score_folds(sweep, records, window_s=_WINDOWS_S, **options),
-        score_folds(sweep, records_of("fatigueset"), window_s=(WINDOW_S, 60.6), **options),
-        score_folds(sweep, records_of("affectiveroad", "mimic_perform"), **options),
+        score_folds(sweep, records, window_s=_WINDOWS_S, keep_estimates=True),
+        score_folds(sweep, records_of("fatigueset"), window_s=(WINDOW_S, 60.6)),
+        score_folds(sweep, records_of("affectiveroad", "mimic_perform", "breath_holds")),
     ]
     scores = Scores.concatenate(parts)
     save_experiment(results, "robust_cv", scores.windows, scores.waveforms)
@@ -41,13 +41,12 @@ def measure(results: Path, runs: Path) -> Scores:
     unseen = score_folds(runs / "robust_unseen", records)
     save_experiment(results, "robust_unseen", unseen.windows, unseen.waveforms)
     alone = [
-        score_method(test, "robust", window_s, round(window_s), weights=model, context=False)
+        score_method(test, "robust", 60.6, 61, weights=model, context=False)
         for model, test in folds(sweep, records)
-        for window_s in (WINDOW_S, 60.6)
     ]
     save_experiment(results, "robust_cv_no_context", pd.concat(alone, ignore_index=True))
-    earlier = score_method(records, "robust", weights=released("0.2.0"))
-    save_experiment(results, "release_0.2", earlier)
+    default = score_folds(sweep, records_of("ds000210"), step_s=4, waveform="capnogram")
+    save_table(results, "robust_capnogram", default.waveforms[["record", "r", "r_best"]])
 
     unseen_mae_bpm = _by_group(unseen.windows, records)["mae_bpm"]
     groups = _by_group(scores.of(records).windows, records).assign(unseen_mae_bpm=unseen_mae_bpm)
@@ -95,9 +94,19 @@ def _waveforms(results: Path) -> str:
     return markdown(["", *SCORED.values()], rows)
 
 
+def _volume(results: Path) -> str:
+    volume = pooled(results, "robust_cv", "ds000210")["r"]
+    capnogram = figures_by(results, "robust_capnogram", "record").values()
+    default = pd.Series([figures["r"] for figures in capnogram], dtype=float).median()
+    return (
+        f"Against the belt of ds000210, with no shift, the volume has an r of {number(volume)} "
+        f"and the capnogram {number(default)}."
+    )
+
+
 def _windows(results: Path) -> str:
     settings = {f"{s:g} s": ("robust_cv", s) for s in sorted(_WINDOWS_S) if s != WINDOW_S}
-    settings[f"{WINDOW_S} s, no context"] = ("robust_cv_no_context", WINDOW_S)
+    settings["60.6 s, no context"] = ("robust_cv_no_context", 60.6)
     cell = "{mae_bpm:.2f}; {reliable_coverage:.0%}, {reliable_within_2:.0%}"
     rows = [
         [label, *(cell.format_map(pooled(results, name, d, window_s)) for d in SCORED)]
@@ -111,8 +120,7 @@ def _change(results: Path) -> str:
         found = pooled(results, name, dataset)
         return f"{number(found['changing_mae_bpm'])} / {number(found['first_minute_mae_bpm'])}"
 
-    names = _SPLITS | {"0.2.0, trained on these patients": "release_0.2"}
-    rows = [[label, *(cell(name, d) for d in SCORED)] for label, name in names.items()]
+    rows = [[label, *(cell(name, d) for d in SCORED)] for label, name in _SPLITS.items()]
     return markdown(["MAE, changing rate / first minute", *SCORED.values()], rows)
 
 
@@ -132,6 +140,7 @@ def _groups(results: Path) -> str:
 TABLES = {
     "robust": _rates,
     "robust-waveforms": _waveforms,
+    "robust-volume": _volume,
     "robust-windows": _windows,
     "robust-change": _change,
     "robust-groups": _groups,

@@ -16,7 +16,7 @@ from studies.provenance import ROOT
 
 SCORED = {"capnobase": "CapnoBase", "bidmc": "BIDMC", "marsh": "MARSH", "ds000210": "ds000210"}
 WRISTS = {"affectiveroad": "AffectiveROAD", "fatigueset": "FatigueSet"}
-RELEASES = ("0.2.0", "0.1.0")
+RELEASES = ("0.3.0", "0.2.0", "0.1.0")
 
 _loaded = cache(load_dataset)
 
@@ -42,13 +42,21 @@ def exported(checkpoint: Path) -> Any:
         return robust.load(Path(folder) / "model.onnx")
 
 
+def finished(sweep: Path) -> RunFolder:
+    """A sweep that has all its folds, since a published figure must cover everyone."""
+    if not sweep.is_dir() or RunFolder.open(sweep).missing_folds():
+        raise FileError(
+            f"There is no finished sweep in {sweep}: "
+            f"run `python scripts/train.py experiment={sweep.name} output_dir={sweep}`."
+        )
+    return RunFolder.open(sweep)
+
+
 def folds(sweep: Path, records: list[Record]) -> Iterator[tuple[Any, list[Record]]]:
     """Each fold's model, and those of `records` that it left out."""
-    run = RunFolder.open(sweep)
+    run = finished(sweep)
     for fold, subjects in enumerate(run.folds):
         if test := [record for record in records if record.subject in subjects]:
-            if not run.is_finished(fold):
-                raise FileError(f"Fold {fold} of {sweep} is missing: run its training again.")
             yield exported(run.fold_path(fold)), test
 
 

@@ -1,7 +1,7 @@
-"""Where a pulse can mislead: a very slow one, breathing too fast for it, and a bad channel."""
+"""Where a pulse can mislead: a very slow one, and breathing too fast for it."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from correncoder.errors import InputWarning
-from correncoder.evaluation.metrics import summarise, with_errors
+from correncoder.evaluation.metrics import summarise
 from correncoder.evaluation.scoring import Scores, score_method
-from correncoder.recording import Array, Record
+from correncoder.recording import Record
 from correncoder.simulation import simulate
 from studies.robust.common import folds
 from studies.store import figure_table, figures_by, save_table
@@ -67,33 +67,10 @@ def _misleading(sweep: Path, scores: Scores) -> list[pd.DataFrame]:
     ]
 
 
-def _noise(ppg: Array) -> Array:
-    return np.nanstd(ppg) * np.random.default_rng(0).standard_normal(len(ppg))
-
-
-# The bad channel comes first, where a method would take it by default.
-_FIRST_CHANNELS: dict[str, Callable[[Array], list[Array]]] = {
-    "one channel": lambda ppg: [],
-    "beside a dead one": lambda ppg: [np.zeros(len(ppg))],
-    "beside noise": lambda ppg: [_noise(ppg)],
-    "beside a noisy copy": lambda ppg: [ppg + 3 * _noise(ppg)],
-}
-
-
 def measure(results: Path, sweep: Path, scores: Scores) -> None:
     """`scores` are those of the folds, with their estimates."""
-    tables = dict(zip(_CASES, _misleading(sweep, scores), strict=True))
-    for case, first in _FIRST_CHANNELS.items():
-        several = [
-            replace(record, ppg=np.column_stack([*first(record.ppg), record.ppg]))
-            for record in list(scores.estimates)[::8]
-        ]
-        tables[case] = pd.concat([_rated(test, model) for model, test in folds(sweep, several)])
-    rows = []
-    for case, table in tables.items():
-        if len(scored := with_errors(table.reset_index(drop=True))):
-            misled = (scored["reliable"] & ~scored["within_2"]).mean()
-            rows.append({"case": case, "wrong_and_reliable": misled} | summarise(scored))
+    tables = zip(_CASES, _misleading(sweep, scores), strict=True)
+    rows = [{"case": case} | summarise(table) for case, table in tables]
     save_table(results, "robust_limits", pd.DataFrame(rows))
 
 
@@ -105,7 +82,7 @@ def _table(results: Path) -> str:
         "wrong and reliable": ("wrong_and_reliable", ".1%"),
     }
     found = figures_by(results, "robust_limits", "case")
-    return figure_table("", {case: found[case] for case in (*_CASES, *_FIRST_CHANNELS)}, columns)
+    return figure_table("", {case: found[case] for case in _CASES}, columns)
 
 
 TABLES = {"robust-limits": _table}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from correncoder.evaluation.scoring import score_constant, score_method
+from correncoder.evaluation.scoring import constant, score_method
 from correncoder.methods import pulse_decomposition
 from correncoder.simulation import simulate
 from studies import fusion, motion, paced, pulse_detector, welch
@@ -55,7 +55,7 @@ def test_bland_altman_from_records_is_that_of_all_their_windows():
         monitor_bpm = rng.uniform(10, 25)
         labels = {"monitor_rate_bpm": np.where(np.arange(70) % 4, monitor_bpm, np.nan)}
         record = replace(simulate(10 * count), labels=labels)
-        table = score_constant([record], 10, 10).assign(rate_bpm=rng.uniform(10, 25, count))
+        table = score_method([record], constant, 10, 10).assign(rate_bpm=rng.uniform(10, 25, count))
         rows.append(welch.errors(record, table))
         differences += [*table["rate_bpm"] - monitor_bpm]
     expected = (np.mean(differences), np.std(differences, ddof=1))

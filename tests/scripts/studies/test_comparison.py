@@ -1,12 +1,11 @@
-import pandas as pd
 import pytest
 
 from correncoder.errors import FileError
-from correncoder.evaluation.scoring import score_constant
+from correncoder.evaluation.scoring import constant, score_method
 from correncoder.simulation import simulate
 from correncoder.training.run_folder import RunFolder
-from studies import comparison, kfold, peers
-from studies.store import save_experiment, save_table
+from studies import comparison, kfold, leaderboard, peers
+from studies.store import save_experiment
 
 pytestmark = pytest.mark.filterwarnings("ignore")  # the peers warn when they are imported
 
@@ -28,7 +27,7 @@ def test_heartpy_reads_simulated_breathing_in_every_tenth_window():
 @pytest.fixture
 def table(tmp_path):
     """A table's cells by the row's label, from a few experiments with known errors and r."""
-    windows = score_constant([simulate(40, rate_bpm=18)])
+    windows = score_method([simulate(40, rate_bpm=18)], constant)
     for name, dataset, error_bpm, r in (
         ("welch", "marsh", 2, 0.4),
         ("ar_fusion", "marsh", 3, 0.6),
@@ -40,22 +39,21 @@ def table(tmp_path):
         save_experiment(tmp_path, name, scored, waveforms)
     leave_one_out = windows.assign(dataset="capnobase", rate_bpm=windows["reference_bpm"] + 4)
     save_experiment(tmp_path, "capnobase_loso", leave_one_out)
-    save_table(tmp_path, "capnobase_seeds", pd.DataFrame({"mae_bpm": [1, 9, 5]}))
 
     def cells(name):
-        lines = comparison.TABLES[name](tmp_path).splitlines()
+        lines = (comparison.TABLES | leaderboard.TABLES)[name](tmp_path).splitlines()
         return {label: rest for label, *rest in (line.strip("| ").split(" | ") for line in lines)}
 
     return cells
 
 
-def test_the_papers_row_has_its_folds_and_its_middle_seed(table):
-    assert table("comparison")["`correncoder`"][1:3] == ["4.00 (4.00–4.00)", "5.00 (1.00–9.00)†"]
+def test_the_papers_row_has_its_folds_on_capnobase(table):
+    assert table("leaderboard")["`correncoder`"][:2] == ["4.00", "1.00"]
     assert table("comparison-waveforms")["`correncoder`"][:2] == ["0.70 (-0.10)", "0.50 (-0.10)"]
 
 
 def test_a_cell_waits_for_its_file(table):
-    assert table("comparison")["`welch`"] == ["30", "–", "–", "2.00 (2.00–2.00)", "–"]
+    assert table("leaderboard")["`welch`"] == ["–", "–", "2.00", "–"]
     assert table("comparison-waveforms")["`welch`"] == ["–", "–", "0.40 (-0.10)", "–"]
 
 

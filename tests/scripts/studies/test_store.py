@@ -1,12 +1,12 @@
 import pandas as pd
 
-from correncoder.evaluation.scoring import score_constant
+from correncoder.evaluation.scoring import constant, score_method
 from correncoder.simulation import simulate
 from studies import provenance, store
 
 
 def test_waveform_figures_are_kept_by_record_and_pooled_by_their_median(tmp_path):
-    windows = score_constant([simulate(40, rate_bpm=18)])
+    windows = score_method([simulate(40, rate_bpm=18)], constant)
     waveforms = pd.DataFrame(
         {"dataset": ["a", "a", "a", "b"], "record": ["1", "2", "3", "1"], "r": [0.1, 0.2, 0.9, 0.5]}
     )
@@ -19,7 +19,7 @@ def test_waveform_figures_are_kept_by_record_and_pooled_by_their_median(tmp_path
 
 
 def test_what_was_not_measured_is_a_dash(tmp_path):
-    store.save_experiment(tmp_path, "trial", score_constant([simulate(40, rate_bpm=18)]))
+    store.save_experiment(tmp_path, "trial", score_method([simulate(40, rate_bpm=18)], constant))
     measured = store.pooled(tmp_path, "trial", "simulated")
     assert store.metric_cells(measured)[0] == "3.00 (3.00–3.00)"
     assert store.number(measured["r"]) == "–"
