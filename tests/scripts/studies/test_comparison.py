@@ -1,10 +1,12 @@
+import shutil
+
 import pytest
 
 from correncoder.errors import FileError
 from correncoder.evaluation.scoring import constant, score_method
 from correncoder.simulation import simulate
-from correncoder.training.run_folder import RunFolder
 from studies import comparison, kfold, leaderboard, peers
+from studies.provenance import ROOT
 from studies.store import save_experiment
 
 pytestmark = pytest.mark.filterwarnings("ignore")  # the peers warn when they are imported
@@ -58,6 +60,9 @@ def test_a_cell_waits_for_its_file(table):
 
 
 def test_the_five_folds_are_refused_until_all_are_trained(tmp_path):
-    RunFolder(tmp_path / "capnobase_kfold", {}, {}, [["a"], ["b"]]).claim()
-    with pytest.raises(FileError, match="Only 0 of 2 folds"):
+    sweep = shutil.copytree(
+        ROOT / "tests/fixtures/release/runs/finished", tmp_path / "capnobase_kfold"
+    )
+    (sweep / "fold_1" / "metrics.json").unlink()
+    with pytest.raises(FileError, match="no finished sweep"):
         kfold.measure(tmp_path / "results", tmp_path)
