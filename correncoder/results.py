@@ -218,7 +218,7 @@ class Estimate:
         names = ("start_s", "end_s", *WINDOW_COLUMNS)
         frame = pd.DataFrame({name: getattr(self, name) for name in names})
         if self.start_time is not None:
-            # A time with a zone needs no shift: it keeps the first offset.
+            # A time with a zone needs no shift: its offset says which instant it is.
             changes = self.clock_changes if self.start_time.tzinfo is None else ()
             clock_s = self.start_s + sum(by_s * (self.start_s >= at_s) for at_s, by_s in changes)
             frame["start_time"] = self.start_time + pd.to_timedelta(clock_s, "s").round("ms")

@@ -1,5 +1,6 @@
 """One answer from several PPG channels, each of which a method has rated by itself."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,11 +9,28 @@ import numpy as np
 
 from correncoder.dsp.breaths import LEVEL_S, moving_average
 from correncoder.dsp.windows import inside, runs
+from correncoder.errors import InputWarning
 from correncoder.methods.base import Output, Signal
 from correncoder.recording import Array
 from correncoder.results import Breaths
 
 _SHARPNESS = 6  # a waveform with nine tenths of the best one's power gets half of its weight
+
+
+def one_wearer(channels: Array, fs: float) -> list[int]:
+    """The columns that show one heart, with a warning if there are others."""
+    if channels.shape[1] == 1:
+        return [0]
+    from correncoder.io.channels.wearer import same_wearer  # the readers are slow to import
+
+    kept = same_wearer(channels, fs)
+    for other in set(range(channels.shape[1])) - set(kept):
+        message = (
+            f"The beats of PPG channel {other} (counted from 0) don't coincide with those before "
+            "it, so it is left out as another person's: pass each person's channels by themselves."
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return kept
 
 
 def best_windows(verdicts: Sequence[dict[str, Array]]) -> dict[str, Any]:

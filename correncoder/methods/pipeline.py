@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from correncoder.errors import SamplingRateError, SignalError
+from correncoder.errors import ConfigError, SamplingRateError, SignalError
 from correncoder.methods import get_method
 from correncoder.methods.analyser import Analyser
-from correncoder.methods.checks import as_columns, check_fs, check_signal, explain_missing_pulse
+from correncoder.methods.channels import one_wearer
+from correncoder.methods.checks import as_columns, check_signal, explain_missing_pulse
 from correncoder.methods.reliability import NO_PULSE_REASON
 from correncoder.methods.weights import choose_method
 from correncoder.recording import Array, Record, Recording
@@ -17,7 +18,7 @@ from correncoder.results import Estimate
 
 
 def estimate(
-    ppg: ArrayLike | Recording,
+    ppg: ArrayLike | Recording | Record,
     fs: float | None = None,
     method: str | None = None,
     window_s: float | None = None,
@@ -26,15 +27,16 @@ def estimate(
     weights: Any = None,
     accel: ArrayLike | None = None,
     context: bool = True,
+    channel: str | int | None = None,
     **options: Any,
 ) -> Estimate:
     """Estimate the breathing waveform and rate of a PPG.
 
     Args:
         ppg: Shape (n,), in any units; NaN marks missing samples. For `robust` and `motion`,
-            also (n, channels). Or a `Recording`, which brings its rate and its other signals. If
-            it is a pandas Series with an index of times, the holes in those are gaps.
-        fs: Sampling rate in Hz. A `Recording` or an index of times needs none.
+            also (n, channels). Or a `Recording`, which brings its rate and its other signals. Or
+            a pandas DataFrame or Series or an MNE `Raw`, which is taken as `read` takes it.
+        fs: Sampling rate in Hz. Input that has times or a rate of its own needs none.
         method: A name in `correncoder.methods.METHODS`. By default `robust`, or the method
             that `weights` were trained for.
         window_s: Length of a window: by default 30.6 s (64 s for `motion`).
@@ -43,12 +45,17 @@ def estimate(
             given, also a model in memory, such as `Checkpoint.runnable()`.
         accel: For `motion`: shape (n, axes), sampled like `ppg`.
         context: If False, each rate uses only the samples of its own window.
+        channel: Of a DataFrame or a `Raw`, the PPG's name or index, as for `read`.
         **options: The method's own options.
 
     Raises:
         InputError: A `ValueError` that names what is wrong with the input, and the fix.
     """
     method = choose_method(method, weights)
+    if hasattr(ppg, "iloc") or hasattr(ppg, "get_channel_types"):
+        ppg, fs, accel = _read(ppg, channel, fs, accel)
+    elif channel is not None:
+        raise ConfigError("channel is for a DataFrame or an MNE Raw: give it to correncoder.read.")
     channels, fs, axes = _signals(ppg, fs, accel, method)
     analyser = Analyser(fs, method, window_s, step_s, weights, context, options)
     if channels.shape[1] > 1 and not (analyser.method.needs_accel or analyser.method.each_channel):
@@ -57,13 +64,32 @@ def estimate(
             "pass one column."
         )
     check_signal(_first_alive(channels, analyser), analyser.fs, analyser.window_s)
+    columns = list(range(channels.shape[1]))
+    # A recording's channels are known to be one person's, and strides hide the beats from `motion`.
+    if analyser.method.each_channel and not isinstance(ppg, Recording | Record):
+        columns = one_wearer(channels, analyser.fs)
+        channels = channels[:, columns] if len(columns) < channels.shape[1] else channels
     total = analyser.windows_in(len(channels) / analyser.fs)
     result = analyser.advance(channels, 0, total, True, axes)
     if np.all(np.isnan(result.rate_bpm)) and np.any(result.reason == NO_PULSE_REASON):
         explain_missing_pulse(channels[:, 0], analyser.fs)
+    result = replace(result, channel=np.take(columns, result.channel))
     if isinstance(ppg, Recording):
         return replace(result, start_time=ppg.start_time, clock_changes=ppg.clock_changes)
     return result
+
+
+def _read(table: Any, channel: Any, fs: Any, accel: Any) -> tuple[Recording, None, Any]:
+    """A table as a recording. An accelerometer that shares its rows goes through the same grid."""
+    from correncoder.io import read  # the readers are slow to import
+
+    if getattr(table, "ndim", None) == 1:  # a Series is the PPG, whatever its name
+        table, channel = table.rename("ppg"), "ppg"
+    if accel is not None and hasattr(table, "iloc") and np.shape(accel) == (len(table), 3):
+        axes = zip(("accel_x", "accel_y", "accel_z"), np.asarray(accel).T, strict=True)
+        table = table.to_frame() if table.ndim == 1 else table
+        table, accel = table.assign(**dict(axes)), None
+    return read(table, channel, fs), None, accel
 
 
 def _first_alive(channels: Array, analyser: Analyser) -> Array:
@@ -91,12 +117,6 @@ def _signals(ppg: Any, fs: Any, accel: Any, method: str) -> tuple[Array, float, 
             f"accel has {len(axes)} samples and ppg has {len(channels)}: "
             "resample the accelerometer to the PPG's times."
         )
-    if hasattr(ppg, "iloc") and channels.size:
-        from correncoder.io.series import index_timeline  # the readers are slow to import
-
-        if timeline := index_timeline(ppg, channels[:, 0], None if fs is None else check_fs(fs)):
-            fs, channels = timeline.fs, np.apply_along_axis(timeline.place, 0, channels * 1.0)
-            axes = None if axes is None else np.apply_along_axis(timeline.place, 0, axes * 1.0)
     return channels, fs, axes
 
 

@@ -2,20 +2,30 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from correncoder.dsp import presence
+from correncoder.dsp.gaps import close_gaps
+from correncoder.dsp.quality import QUALITY_FS
+from correncoder.dsp.resample import resample
 from correncoder.errors import ConfigError, SignalError
 from correncoder.methods import get_method
 from correncoder.methods.analyser import Analyser
+from correncoder.methods.channels import one_wearer
 from correncoder.methods.checks import MAX_CHANNELS, as_columns, check_number
 from correncoder.methods.weights import choose_method
 from correncoder.recording import Array
 from correncoder.results import WINDOW_COLUMNS, Breaths, Estimate
 
+if TYPE_CHECKING:
+    from correncoder.io.timing.live_grid import LiveGrid
+
 _LONGEST_CHUNK = 2**18  # samples taken in at once, so that a huge push needs no huge buffer
+_PRESENT_S = 12  # what `presence` reads, and what the repair needs before that
+_COMPARED_S = 48  # of several channels, to tell whether they show one heart
 
 
 class Stream:
@@ -74,62 +84,104 @@ class Stream:
         """A window is returned once the signal has run this far past its end."""
         return self._delay_s
 
+    @property
+    def has_signal(self) -> bool:
+        """Whether the newest samples hold a pulse: False within 3 s of its end, at any delay."""
+        closed = (close_gaps(ppg, self.fs)[0] for ppg in self._recent(_PRESENT_S).T if len(ppg))
+        return any(presence.has_signal(np.diff(resample(x, self.fs, QUALITY_FS))) for x in closed)
+
     def reset(self) -> None:
         """Drop the signal so far, with its pending windows. The next sample is at time 0."""
         self._analyser.reset()
-        self._buffer = np.empty((0, 1))
+        self._grid: LiveGrid | None = None  # for samples that come with their times
+        self._buffer = np.empty((0, 0))
+        self._left_out: list[int] = []  # other people's channels
         self._offset = 0  # the index in the whole signal of the buffer's first sample
         self._filled = 0
         self._returned = 0  # windows
         self._held: list[Estimate] = []  # estimated, and not yet due
         self._nothing = _emptied(self._template)
 
-    def push(self, samples: ArrayLike) -> Estimate:
+    def push(self, samples: ArrayLike, time_s: ArrayLike | None = None) -> Estimate:
         """Add samples, and return the windows that they complete: often none.
 
         Args:
-            samples: A number or any amount of them. Push NaN for each sample that was lost.
-                `robust` also takes several channels, as (samples, channels).
+            samples: A number or any amount of them. `robust` also takes several channels of one
+                person, as (samples, channels).
+            time_s: On any clock, the time of each sample, or one for the packet. Losses then
+                become gaps, as in a file. Without times, push NaN for each sample that was lost.
         """
         chunk = self._as_chunk(samples)
-        parts = []
-        for first in range(0, len(chunk), _LONGEST_CHUNK):
-            self._append(chunk[first : first + _LONGEST_CHUNK])
-            due = self._analyser.windows_in(self._duration_s - self._delay_s)
-            if due > self._returned:
-                parts.append(self._release(due))
+        if len(chunk) and time_s is not None:
+            from correncoder.io.timing.live_grid import LiveGrid  # the readers are slow to import
+
+            self._grid = self._grid or LiveGrid(self.fs)
+            chunk = self._grid.push(chunk, time_s)
+        elif len(chunk) and self._grid:
+            raise SignalError("The earlier samples came with time_s: give it with every push.")
+        parts = self._take(chunk)
         return Estimate.concatenate(parts) if parts else self._nothing
 
     def flush(self) -> Estimate:
         """End the signal: return the pending windows and the rest of the waveform, and `reset`."""
-        total = self._analyser.windows_in(self._duration_s)
-        rest = self._nothing
-        if total:
+        parts = self._take(self._grid.flush()) if self._grid else []
+        if total := self._analyser.windows_in(self._duration_s):
+            if not self._returned:
+                self._leave_out_others()
             self._advance(total, self._duration_s, final=True)
-            rest = Estimate.concatenate(self._held)
+        rest = Estimate.concatenate([*parts, *self._held] or [self._nothing])
         self.reset()
         return rest
 
+    def _take(self, chunk: Array) -> list[Estimate]:
+        """Add evenly spaced samples, and return what falls due."""
+        parts, size = [], _LONGEST_CHUNK
+        if self._buffer.shape[1] > 1:  # they are compared before the first result, and so on
+            size = math.floor((self.window_s + self._delay_s) * self.fs)
+        while len(chunk):
+            room = size - self._count % size
+            self._append(chunk[:room])
+            chunk = chunk[room:]
+            if self._count % size == 0:
+                self._leave_out_others()
+            due = self._analyser.windows_in(self._duration_s - self._delay_s)
+            if due > self._returned:
+                parts.append(self._release(due))
+        return parts
+
+    def _leave_out_others(self) -> None:
+        """Once a channel has shown another heart than those before it, it counts as missing."""
+        recent = self._recent(_COMPARED_S)
+        self._left_out += set(range(recent.shape[1])) - set(one_wearer(recent, self.fs))
+        self._buffer[:, self._left_out] = np.nan
+
+    def _recent(self, duration_s: float) -> Array:
+        return self._buffer[: self._filled][-math.ceil(duration_s * self.fs) :]
+
+    @property
+    def _count(self) -> int:
+        return self._offset + self._filled
+
     @property
     def _duration_s(self) -> float:
-        return (self._offset + self._filled) / self.fs
+        return self._count / self.fs
 
     def _as_chunk(self, samples: ArrayLike) -> Array:
         """The first samples settle how many channels there are."""
-        chunk, known = as_columns("samples", samples), self._buffer.shape[1]
-        is_open = self._analyser.method.each_channel and not self._filled
+        chunk, known = as_columns("samples", samples), self._buffer.shape[1] or 1
+        is_open = self._analyser.method.each_channel and not self._buffer.shape[1]
         # A few samples of many channels are wider than they are long.
         if np.ndim(samples) == 2:
             width = np.shape(samples)[1]
             if width != chunk.shape[1] and (width <= MAX_CHANNELS if is_open else width == known):
                 chunk = chunk.T
-        if len(chunk) and is_open:
-            self._buffer = np.empty((0, chunk.shape[1]))
-        elif chunk.size and chunk.shape[1] != known:
+        if chunk.size and chunk.shape[1] != known and not is_open:
             raise SignalError(
                 f"This stream takes {'one PPG channel' if known == 1 else f'{known} PPG channels'}"
                 f", got shape {np.shape(samples)}: push samples of shape (n, {known})."
             )
+        if len(chunk) and not self._buffer.shape[1]:
+            self._buffer = np.empty((0, chunk.shape[1]))
         return chunk
 
     def _append(self, chunk: Array) -> None:
@@ -141,6 +193,7 @@ class Stream:
             self._offset += self._filled - len(kept)
             self._buffer, self._filled = buffer, len(kept)
         self._buffer[self._filled : self._filled + len(chunk)] = chunk
+        self._buffer[self._filled : self._filled + len(chunk), self._left_out] = np.nan
         self._filled += len(chunk)
 
     def _release(self, due: int) -> Estimate:
@@ -169,4 +222,4 @@ def _emptied(estimate: Estimate) -> Estimate:
     names = ("start_s", *WINDOW_COLUMNS, "waveform", "gaps_s", "pauses_s", "breath_starts_s")
     arrays = {name: getattr(estimate, name)[:0] for name in names}
     volume = None if estimate.volume is None else estimate.volume[:0]
-    return replace(estimate, **arrays, volume=volume, breaths=Breaths())
+    return replace(estimate, **arrays, duration_s=0.0, volume=volume, breaths=Breaths())

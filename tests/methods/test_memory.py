@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from correncoder import Estimate, Recording, Stream, estimate, simulate
+from correncoder import Estimate, InputWarning, Recording, Stream, estimate, simulate
 from correncoder.errors import SignalError
 from correncoder.methods import analyser
 
@@ -99,3 +99,20 @@ def test_a_recording_gives_all_its_channels_unless_one_was_named():
     recording = Recording(channels[:, 0], FS, ppg_channels=channels)
     assert estimate(recording).reliable.all()
     assert np.isnan(estimate(replace(recording, channel_named=True)).rate_bpm[110:]).all()
+
+
+def test_another_person_s_channel_is_left_out_of_an_array_and_of_a_stream():
+    anna = simulate(130, FS, 12, heart_rate_bpm=66, noise=0.08).ppg
+    ben = simulate(130, FS, 22, heart_rate_bpm=85, seed=1).ppg
+    channels, stream = np.column_stack([anna * np.nan, anna, ben, -anna]), Stream(FS)
+    channels[60 * FS :, 1] = np.nan
+    with pytest.warns(InputWarning, match="channel 2 .* left out"):
+        whole = estimate(channels, FS)
+    with pytest.warns(InputWarning, match="channel 2 .* left out") as caught:
+        live = Estimate.concatenate(
+            [*map(stream.push, np.array_split(channels, 9)), stream.flush()]
+        )
+    assert len(caught) == 1
+    for found in (whole, live):
+        np.testing.assert_allclose(found.rate_bpm, 12, atol=1)
+        assert found.channel[-1] == 3

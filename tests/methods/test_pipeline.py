@@ -174,5 +174,21 @@ def test_a_hole_in_a_series_times_is_a_gap(ppg, kind, fs):
 
 def test_a_series_row_numbers_are_no_times(ppg):
     assert len(estimate(pd.Series(ppg[: 40 * FS]), FS)) == 10
-    with pytest.raises(correncoder.InputError, match="sampling rate must be"):
+    with pytest.raises(correncoder.InputError, match="Series holds no sampling rate"):
         estimate(pd.Series(ppg))
+
+
+def test_a_table_gives_its_ppg_s_rate_and_keeps_its_clock(ppg):
+    times = pd.date_range("2024-03-01 10:00", periods=60 * FS, freq="20ms")
+    belt = np.sin(2 * np.pi * 0.5 * np.arange(60 * FS) / FS)
+    table = pd.DataFrame({"RESP": belt, "PLETH": ppg[: 60 * FS]}, times)
+    for est in (estimate(table), estimate(table.set_axis(["a", "b"], axis=1), channel="b")):
+        np.testing.assert_allclose(est.rate_bpm, estimate(ppg[: 60 * FS], FS).rate_bpm, atol=1e-3)
+        assert est.to_frame()["start_time"][29] == pd.Timestamp("2024-03-01 10:00:29")
+
+
+def test_an_accelerometer_beside_a_series_shares_its_holes(ppg):
+    kept = np.r_[: 40 * FS, 45 * FS : 80 * FS]
+    accel = np.random.default_rng(0).normal(size=(len(kept), 3))
+    est = estimate(pd.Series(ppg[kept], kept / FS), method="motion", accel=accel)
+    np.testing.assert_allclose(est.gaps_s, [[40, 45]])

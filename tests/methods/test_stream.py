@@ -171,3 +171,32 @@ def test_with_no_delay_each_slow_breath_s_start_comes_once_and_soon(kind):
     now_s, start_s = np.array(given)[-len(true_s) :].T
     np.testing.assert_allclose(start_s, true_s, atol=2.5)
     assert np.all(now_s - true_s < 4)
+
+
+@pytest.mark.parametrize("stamps", ["each", "packet"])
+def test_times_show_the_packets_that_were_lost(stamps):
+    packets, stream = simulate(80, 25, 20).ppg.reshape(-1, 5), Stream(25)
+    time_s = 1.7e9 + np.arange(packets.size).reshape(-1, 5) / 25
+    kept = np.r_[:150, 175:400]
+    kept = kept[kept % 23 != 11]
+    given_s = time_s if stamps == "each" else time_s[:, -1]
+    parts = [stream.push(packets[i], given_s[i]) for i in kept]
+    with pytest.raises(SignalError, match="every push"):
+        stream.push(packets[0])
+    found = Estimate.concatenate([*parts, stream.flush()])
+    assert found.duration_s == pytest.approx(80, abs=0.3)
+    np.testing.assert_allclose(found.gaps_s, [[30, 35]], atol=0.3)
+    assert np.median(found.rate_bpm) == pytest.approx(20, abs=0.3)
+
+
+@pytest.mark.parametrize("after", ["missing", "zero", "stuck", "noise"])
+@pytest.mark.parametrize("fs", [25, 116.993])
+def test_the_signal_is_gone_within_3_s_of_the_last_pulse_and_comes_back(fs, after):
+    stream, ppg = Stream(fs), 5e4 + 300 * simulate(15, fs).ppg
+    noise = np.random.default_rng(0).normal(5e4, 20, int(3 * fs))
+    lost = {"missing": np.nan, "zero": 0, "stuck": ppg[-1], "noise": noise}[after] + 0 * noise
+    answers = [stream.has_signal]
+    for chunk in (ppg[:1], ppg[1:], lost, ppg):
+        stream.push(chunk)
+        answers.append(stream.has_signal)
+    assert answers == [False, False, True, False, True]
