@@ -37,7 +37,12 @@ export class Breathing {
    * Takes any number of samples at `info.fs`, with NaN or null for a lost one.
    * Resolves to a result for each second that they complete. Calls run in the order made.
    */
-  push(samples) {
+  async push(samples) {
+    if (typeof samples !== "object" || !samples?.[Symbol.iterator]) {
+      throw new TypeError(
+        "push takes an array of samples, such as [512] or an Int16Array. Decode a packet's bytes first.",
+      );
+    }
     const copy = Float32Array.from(samples, (sample) => sample ?? NaN);
     this.#queue = this.#queue.then(async () => {
       const results = [];
@@ -64,6 +69,9 @@ export class Breathing {
       irregular_pulse: out.irregular_pulse.data[0] === 1,
       waveform: Array.from(out.waveform.data),
       breath_starts: Array.from(out.breath_starts.data),
+      // Graphs from before version 0.4.0 lack these two.
+      has_signal: out.has_signal?.data[0] !== 0, // now, and not at `end_s`
+      paused: out.paused?.data[0] === 1,
     };
   }
 }

@@ -16,10 +16,14 @@ from importlib.util import find_spec
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-RUNTIME = HERE / "node_modules" / "onnxruntime-web"
-RUNTIME_FILES = ("ort.wasm.bundle.min.mjs", "ort-wasm-simd-threaded.wasm")
+MODULES = HERE / "node_modules"
+LIBRARY_FILES = (
+    "onnxruntime-web/dist/ort.wasm.bundle.min.mjs",
+    "onnxruntime-web/dist/ort-wasm-simd-threaded.wasm",
+    "papaparse/papaparse.min.js",
+)
 FS = 120  # high enough that the graph's own filter, not the page's grid, meets mains hum
-DEMO_FS = 30  # as in page/main.mjs
+DEMO_FS = 30
 
 
 def fail(message: str) -> None:
@@ -27,17 +31,19 @@ def fail(message: str) -> None:
     raise SystemExit(2)
 
 
-def install_runtime() -> None:
-    """Fetch onnxruntime-web, unless the version that package.json names is here."""
-    wanted = json.loads((HERE / "package.json").read_bytes())["dependencies"]["onnxruntime-web"]
+def install_libraries() -> None:
+    """Fetch the libraries, unless the versions that package.json names are here."""
+    wanted = json.loads((HERE / "package.json").read_bytes())["dependencies"]
     with suppress(FileNotFoundError):
-        if json.loads((RUNTIME / "package.json").read_bytes())["version"] == wanted:
+        found = {name: (MODULES / name / "package.json").read_bytes() for name in wanted}
+        if {name: json.loads(text)["version"] for name, text in found.items()} == wanted:
             return
+    names = " and ".join(wanted)
     if not (npm := shutil.which("npm")):
-        fail("The page needs npm to fetch onnxruntime-web: install Node.js 20 or newer.")
-    print("Fetching onnxruntime-web.", flush=True)
+        fail(f"The page needs npm to fetch {names}: install Node.js 20 or newer.")
+    print(f"Fetching {names}.", flush=True)
     if subprocess.run([npm, "install", "--no-audit", "--no-fund"], cwd=HERE).returncode:
-        fail("npm could not install onnxruntime-web: see its message above.")
+        fail(f"npm could not install {names}: see its message above.")
 
 
 def build(folder: Path, model: str = "robust", export_flags: Sequence[str] = ()) -> None:
@@ -47,7 +53,7 @@ def build(folder: Path, model: str = "robust", export_flags: Sequence[str] = ())
             "Building the page needs correncoder with its train extra: "
             'run pip install ".[train]" in the correncoder source folder, or run make web.'
         )
-    install_runtime()
+    install_libraries()
     import numpy as np
 
     from correncoder import cli, simulate
@@ -57,12 +63,14 @@ def build(folder: Path, model: str = "robust", export_flags: Sequence[str] = ())
     flags = ["--live", str(FS), "--option", "waveform=volume", *export_flags]
     if status := cli.main(["export", model, *flags, "--out", str(folder / "breathing.onnx")]):
         raise SystemExit(status)
-    runtime = [RUNTIME / "dist" / name for name in RUNTIME_FILES]
-    for file in [*(HERE / "page").iterdir(), HERE / "breathing.mjs", *runtime]:
+    libraries = [MODULES / name for name in LIBRARY_FILES]
+    for file in [*(HERE / "page").iterdir(), HERE / "breathing.mjs", *libraries]:
         shutil.copyfile(file, folder / file.name)
+    # page/main.mjs describes this recording.
     demo = simulate(300, DEMO_FS, [14, 14, 20, 20, 10, 10], irregularity=0.04).ppg
     demo[100 * DEMO_FS : 108 * DEMO_FS] = np.nan  # the sensor slips
-    np.savetxt(folder / "demo.txt", demo, fmt="%.4f")
+    table = np.column_stack([np.arange(len(demo)) / DEMO_FS, demo])
+    np.savetxt(folder / "demo.csv", table, "%.4f", ",", header="time_s,ppg", comments="")
 
 
 class Handler(SimpleHTTPRequestHandler):

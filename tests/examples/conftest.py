@@ -34,6 +34,6 @@ def site(node, tmp_path_factory):
     root = tmp_path_factory.getbasetemp()
     folder = (root.parent if "PYTEST_XDIST_WORKER" in os.environ else root) / "site"
     with FileLock(folder.with_suffix(".lock")):
-        if not (folder / "demo.txt").exists():
+        if not (folder / "demo.csv").exists():
             example()["build"](folder, export_flags=["--window", "10"])
     return folder

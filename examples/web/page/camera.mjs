@@ -12,7 +12,7 @@ const REFUSALS = {
 
 /**
  * Yields { timeS, value, isCovered } for each frame, until `signal` aborts.
- * While no frames come, as in a hidden tab, it yields NaN, so that no old rate stays on show.
+ * While no frames come, it yields NaN, so that no old rate stays on show.
  */
 export async function* cameraFrames(video, signal) {
   const stream = await openCamera();

@@ -2,6 +2,9 @@
 
 const SPAN_S = 30; // as on the axes in index.html
 const PULSE_POINTS_HZ = 30;
+const LOST_AFTER_S = 1; // without a sample. The graph rides out a shorter loss
+const FINDS_PULSE_IN_S = 6; // the graph's `has_signal` needs a few beats
+const PAUSE = "A pause: the pulse is good, but shows no breathing. That is no finding of apnoea.";
 
 export const REASONS = {
   starting: "The first rate needs more signal.",
@@ -22,18 +25,45 @@ export function setText(selector, text) {
   if (find(selector).textContent !== text) find(selector).textContent = text;
 }
 
-export function clearRates() {
-  setText("#rate", "–");
-  setText("#pulse-rate", "–");
-  setText("#reason", "");
-  find("#irregular").hidden = true;
+/** Takes away all that the last source left. */
+export function clear() {
+  showRates({});
+  showPosition(0, 0);
+  for (const path of document.querySelectorAll("svg path")) path.removeAttribute("d");
+}
+
+export function showPosition(timeS, lengthS) {
+  const clock = (s) => `${Math.floor(s / 60)}:${String(Math.floor(s % 60)).padStart(2, "0")}`;
+  find("#position").hidden = !lengthS;
+  find("#position progress").value = timeS / lengthS || 0;
+  setText("#position span", `${clock(timeS)} of ${clock(lengthS)}`);
+}
+
+function showRates({ rate_bpm, pulse_bpm, irregular_pulse, words = "", isMedian }) {
+  const whole = (bpm) => (Number.isFinite(bpm) ? bpm.toFixed(0) : "–");
+  setText("#rate", whole(rate_bpm));
+  setText("#pulse-rate", whole(pulse_bpm));
+  setText("#reason", words);
+  find("#reason").classList.toggle("result", Boolean(isMedian && rate_bpm));
+  find("#irregular").hidden = !irregular_pulse;
+  for (const mark of document.querySelectorAll(".median")) mark.hidden = !isMedian;
+}
+
+function median(values) {
+  const sorted = Float64Array.from(values.filter(Number.isFinite)).sort();
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
 export class Display {
+  /** What to say while no samples come. A source may know the cause. */
+  noSignal = REASONS["gap in the signal"];
   #info;
   #count = 0;
+  #lostFor = 0; // samples since the last one that was a number
+  #lostAtS = 0; // the last time at which the signal counted as lost
+  #windows = []; // the results so far, without their waveforms
   #pulse = []; // points of { timeS, value }
-  #breathing = []; // likewise, with `reliable` and `isStart`
+  #breathing = []; // likewise, with `reliable`, `paused` and `isStart`
 
   constructor(info) {
     this.#info = info;
@@ -41,7 +71,7 @@ export class Display {
     setText(
       "#legend",
       `The line rises as you breathe ${direction}, and is grey while the rate is unreliable. ` +
-        `Upright lines mark new breaths. The rate is an average over ${info.window_s} s.`,
+        `Upright lines mark new breaths, and shading a pause. The rate is an average over ${info.window_s} s.`,
     );
     this.add([], []);
   }
@@ -52,16 +82,20 @@ export class Display {
     const stride = Math.ceil(fs / PULSE_POINTS_HZ);
     for (const value of samples) {
       if (this.#count++ % stride === 0) this.#pulse.push({ timeS: this.#count / fs, value });
+      this.#lostFor = Number.isFinite(value) ? 0 : this.#lostFor + 1;
+      if (this.#lostFor >= LOST_AFTER_S * fs) this.#lostAtS = this.#count / fs;
     }
-    for (const { end_s, waveform, breath_starts, reliable } of results) {
+    for (const { waveform, breath_starts, ...window } of results) {
+      const { end_s, reliable, paused } = window;
+      this.#windows.push(window);
       waveform.forEach((value, i) => {
         const timeS = end_s - 1 + i / waveform_fs;
-        this.#breathing.push({ timeS, value, reliable, isStart: breath_starts[i] === 1 });
+        this.#breathing.push({ timeS, value, reliable, paused, isStart: breath_starts[i] === 1 });
       });
     }
-    if (results.length) this.#showRates(results.at(-1));
 
     const nowS = this.#count / fs;
+    showRates(this.#verdict(nowS));
     const isRecent = (point) => point.timeS > nowS - SPAN_S;
     this.#pulse = this.#pulse.filter(isRecent);
     this.#breathing = this.#breathing.filter(isRecent);
@@ -69,16 +103,36 @@ export class Display {
     this.#draw(nowS, this.#breathing.filter((point) => point.timeS <= nowS - delay_s - 1));
   }
 
-  #showRates({ reliable, reason, rate_bpm, pulse_bpm, irregular_pulse, end_s }) {
-    const whole = (bpm) => (Number.isFinite(bpm) ? bpm.toFixed(0) : "–");
-    setText("#rate", whole(reliable ? rate_bpm : NaN));
-    setText("#pulse-rate", whole(pulse_bpm));
-    find("#irregular").hidden = !irregular_pulse;
-    let words = reliable ? "" : (REASONS[reason] ?? reason);
-    if (reason === "starting") {
-      words += ` Wait up to ${5 * Math.ceil((this.#info.window_s - end_s) / 5)} s.`;
-    }
-    setText("#reason", words);
+  /** The rates to show now. A window ends some seconds ago, so its being reliable is not enough. */
+  #verdict(nowS) {
+    if (this.#lostFor >= LOST_AFTER_S * this.#info.fs) return { words: this.noSignal };
+    if (!this.#windows.length) return {};
+    const { rate_bpm, reliable, reason, has_signal, paused, end_s, ...pulse } = this.#windows.at(-1);
+    if (nowS < this.#lostAtS + FINDS_PULSE_IN_S) return { words: "Looking for the pulse." };
+    if (!has_signal) return { words: REASONS["no pulse"] };
+    if (paused) return { ...pulse, words: PAUSE };
+    if (reliable) return { ...pulse, rate_bpm };
+    const waitS = 5 * Math.ceil((this.#info.window_s - end_s) / 5);
+    return { ...pulse, words: (REASONS[reason] ?? reason) + (reason === "starting" ? ` Wait up to ${waitS} s.` : "") };
+  }
+
+  /** Shows the medians of all windows. As in `correncoder predict`, weak evidence gives no rate. */
+  sumUp() {
+    const windows = this.#windows.filter(({ reason }) => reason !== "starting");
+    const share = (key) => windows.filter((window) => window[key]).length / windows.length || 0;
+    const irregular_pulse = share("irregular_pulse") >= 0.5;
+    const isEnough = share("reliable") >= (irregular_pulse ? 0.5 : 0.25);
+    const pauses = windows.filter(({ paused }, i) => paused && !windows[i - 1]?.paused).length;
+    showRates({
+      rate_bpm: isEnough ? median(windows.map((window) => (window.reliable ? window.rate_bpm : NaN))) : NaN,
+      pulse_bpm: median(windows.map((window) => window.pulse_bpm)),
+      irregular_pulse,
+      isMedian: true,
+      words:
+        `${Math.floor(100 * share("reliable"))}% of the recording is reliable` +
+        (isEnough ? ", and the rate is its median." : ", which is too little to give a rate.") +
+        (pauses ? ` It has ${pauses} pause${pauses > 1 ? "s" : ""} in the breathing.` : ""),
+    });
   }
 
   #draw(nowS, breathing) {
@@ -104,6 +158,8 @@ export class Display {
     draw("#pulse .line", line(this.#pulse, low, high));
     draw("#breathing .line", line(breathing, 0, 1, (point) => point.reliable));
     draw("#breathing .unsure", line(breathing, 0, 1, (point) => !point.reliable));
+    const box = (point, i) => `M${x(breathing[i - 1] ?? point)} 0H${x(point)}V100H${x(breathing[i - 1] ?? point)}`;
+    draw("#breathing .pauses", breathing.map((point, i) => (point.paused ? box(point, i) : "")));
     draw("#breathing .starts", breathing.map((point) => (point.isStart ? `M${x(point)} 0V100` : "")));
   }
 }
