@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from correncoder.dsp.breaths import LEVEL_S, LONGEST_BREATH_S
+from correncoder.dsp.false_rhythms import find_losses
 from correncoder.dsp.gaps import repair
 from correncoder.dsp.resample import fill_missing
 from correncoder.dsp.windows import Windows, runs
@@ -141,7 +142,8 @@ class Analyser:
         for channel in ppg[piece].T:
             closed, is_gap, spikes_s = repair(channel, self.fs, lead_s)
             gaps_s = lead_s + runs(is_gap) / self.fs
-            signals.append(Signal(closed, self.fs, lead_s, None, accel, gaps_s, spikes_s))
+            losses_s = find_losses(channel, self.fs, lead_s)
+            signals.append(Signal(closed, self.fs, lead_s, None, accel, gaps_s, spikes_s, losses_s))
         if self.method.each_channel or len(signals) == 1:
             return signals
         return [replace(signals[0], channels=np.column_stack([each.ppg for each in signals]))]

@@ -34,6 +34,7 @@ class Signal:
         accel: Shape (n, axes), finite.
         gaps_s: Start and end of each gap that was closed, shape (gaps, 2).
         spikes_s: The time of each electrical spike that took a part of a beat with it.
+        losses_s: The times at which the signal came back after missing samples or a stall.
         state: What the method handed on from the signal before, or None.
         state_s: The state serves the windows that start from this time on.
         next_state_s: The same for the state that is to be handed on.
@@ -46,6 +47,7 @@ class Signal:
     accel: Array | None = None
     gaps_s: Array = field(default_factory=lambda: np.empty((0, 2)))
     spikes_s: Array = field(default_factory=lambda: np.empty(0))
+    losses_s: Array = field(default_factory=lambda: np.empty(0))
     state: Array | None = None
     state_s: int = 0
     next_state_s: int = 0

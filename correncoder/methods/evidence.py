@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from correncoder.dsp.false_rhythms import locking, novelty
 from correncoder.dsp.quality import QUALITY_FS
 from correncoder.dsp.rhythm import find_rhythm
 from correncoder.dsp.windows import Windows
@@ -21,4 +22,6 @@ def gather_evidence(signal: Signal, windows: Windows, output: Output) -> Evidenc
         gap_share=gap_share,
         spikes=after - before,
         **rhythm._asdict(),
+        novelty=novelty(signal.at(QUALITY_FS), windows),
+        locking=locking(signal.losses_s, windows, output.rate_bpm),
     )

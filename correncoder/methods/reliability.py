@@ -18,6 +18,9 @@ SLOW_PULSE_REASON = "slow pulse"
 NO_BREATHING_REASON = "no breathing found"
 TOO_FAST_REASON = "breathing too fast for the pulse"
 LOW_CONFIDENCE_REASON = "low confidence"
+FAST_PULSE_REASON = "fast pulse"
+LOOP_REASON = "signal repeats exactly"
+LOSSES_REASON = "rhythm of lost samples"
 
 _RELIABLE_GAP_SHARE = 0.15
 _SPIKES_BPM = 6.0  # what is left of more frequent ones can pass for breathing
@@ -32,12 +35,18 @@ class Limits:
         irregular_from: The least confidence where the pulse is irregular.
         slowest_pulse_bpm: A slower pulse can itself pass for breathing.
         most_per_beat: The most breaths to a beat.
+        fastest_pulse_bpm: The network follows no faster pulse.
+        least_novelty: No living pulse repeats itself more closely.
+        most_locking: Beyond it, the rate is that at which samples were lost.
     """
 
     reliable_from: float = 0.0
     irregular_from: float = 0.0
     slowest_pulse_bpm: float = 0.0
     most_per_beat: float = np.inf
+    fastest_pulse_bpm: float = np.inf
+    least_novelty: float = -np.inf
+    most_locking: float = np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +57,7 @@ class Evidence:
         is_rejected: Whether the method itself objects to the window.
         gap_share: How much of it lies in gaps, from 0 to 1.
         spikes: How many electrical spikes it holds.
+        novelty, locking: As `dsp.false_rhythms` gives them.
     """
 
     rate_bpm: Any
@@ -58,12 +68,16 @@ class Evidence:
     has_pulse: Any
     pulse_bpm: Any
     is_irregular: Any
+    novelty: Any
+    locking: Any
 
 
 def objections(
     evidence: Evidence, limits: Limits, window_s: float, own_reason: str = NO_BREATHING_REASON
 ) -> dict[str, Any]:
     """For each reason, the windows that it rules out. The first that holds is the one to give.
+
+    A live graph numbers the reasons in this order, so a new one goes last.
 
     Args:
         own_reason: The key for the method's own objection.
@@ -78,6 +92,9 @@ def objections(
         own_reason: evidence.is_rejected,
         TOO_FAST_REASON: evidence.rate_bpm > limits.most_per_beat * evidence.pulse_bpm,
         LOW_CONFIDENCE_REASON: is_doubtful | (evidence.confidence < limits.reliable_from),
+        FAST_PULSE_REASON: evidence.pulse_bpm > limits.fastest_pulse_bpm,
+        LOOP_REASON: evidence.novelty < limits.least_novelty,
+        LOSSES_REASON: evidence.locking > limits.most_locking,
     }
 
 

@@ -27,6 +27,9 @@ _LIMITS = {
     "irregular_from": 0.85,
     "slowest_pulse_bpm": 38.0,
     "most_per_beat": 0.8,
+    "fastest_pulse_bpm": 216.0,
+    "least_novelty": 0.0007,
+    "most_locking": 0.75,
 }
 
 

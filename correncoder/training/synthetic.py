@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from correncoder.recording import Array, Record
 from correncoder.simulation import simulate
@@ -67,6 +68,10 @@ def no_breathing(rng: np.random.Generator) -> Example:
         case 2:
             cycles = log_uniform(rng, 0.06, 0.6) * np.arange(len(noise)) / SOURCE_FS
             ppg = np.sin(2 * np.pi * cycles) + log_uniform(rng, 1e-4, 0.3) * noise
+        case 3:  # a blinking lamp, whose edges beat against the sampling
+            fs = rng.choice([20, 24, 30, 40, 60])
+            turns = np.arange(len(noise)) // (SOURCE_FS / fs) / fs * rng.uniform(0.7, 2.5)
+            ppg = uniform_filter1d(1.0 * (turns % 1 < rng.uniform(0.15, 0.5)), 4) + 0.003 * noise
     return replace(
         example,
         ppg=ppg.astype(np.float32),

@@ -1,0 +1,70 @@
+"""Signs that a rhythm comes from a machine and not from breathing."""
+
+import numpy as np
+
+from correncoder.dsp.glitches import samples_in
+from correncoder.dsp.quality import QUALITY_FS, SMOOTHING
+from correncoder.dsp.windows import Windows, runs
+from correncoder.recording import Array
+
+STRETCH, LONGEST_LOOP, SHORTEST_LOOP, HOP = (round(s * QUALITY_FS) for s in (12, 12, 0.5, 4))
+FEWEST_LOSSES = 4
+LOSSES_FS = 10  # losses are timed on this grid, which bounds their number
+STALL_S, AFTER_STALL_S, STALL_LEAP = 0.1, 0.04, 2.0
+
+BETWEEN = np.vander(np.linspace(-0.5, 0.5, 33), 7) @ np.linalg.inv(np.vander(np.arange(-3, 4)))
+"""From seven samples to the curve through them near the middle one. Loops end between samples."""
+
+
+def novelty(ppg: Array, windows: Windows) -> Array:
+    """How far the signal at each window's end is from repeating itself: 0 for a loop or a lamp.
+
+    It is one minus the best match of the last `STRETCH` with an earlier one, up to `LONGEST_LOOP`
+    back. `ppg` is finite and at `QUALITY_FS`.
+    """
+    span = STRETCH + LONGEST_LOOP
+    latest = len(ppg) - span - round(QUALITY_FS)  # the resampler disturbs the last samples
+    if latest < 0:
+        return np.ones(len(windows))
+    hops = (windows.end_s * QUALITY_FS - span).clip(0, latest) // HOP
+    firsts, of_window = np.unique(hops.astype(np.int64) * HOP, return_inverse=True)
+    slope = np.convolve(np.diff(ppg, prepend=ppg[0]), SMOOTHING)  # a drift would match itself
+    rows = slope[firsts[:, None] + np.arange(span)]
+    spectra = np.fft.rfft(rows) * np.fft.rfft(rows[:, -STRETCH:], span).conj()
+    products = np.fft.irfft(spectra)[:, : LONGEST_LOOP + 1]  # the last has no lag
+    so_far = np.pad((rows * rows).cumsum(axis=1), ((0, 0), (1, 0)))
+    powers = so_far[:, STRETCH:] - so_far[:, :-STRETCH]
+    match = (2 * products / (powers + powers[:, -1:] + 1e-300))[:, :-SHORTEST_LOOP]
+    # Whole lags can rank the peaks wrongly, so the few best are all refined.
+    best = match[:, 3:-3].argpartition(-8, axis=1)[:, -8:, None] + np.arange(7)
+    curves = np.take_along_axis(match[:, None], best, axis=2) @ BETWEEN.T
+    return 1 - curves.max(axis=(1, 2))[of_window]
+
+
+def find_losses(ppg: Array, fs: float, start_s: float = 0.0) -> Array:
+    """The times at which a raw signal comes back after missing samples or a stall.
+
+    After a stall on one value the signal leaps to where it would have been, and then goes on
+    more slowly. It leaves a clipped peak without a leap.
+    """
+    flats = runs(ppg[1:] == ppg[:-1])
+    last = flats[flats[:, 1] - flats[:, 0] >= samples_in(STALL_S, fs), 1]
+    around = last + np.array([[0], [1], [1 + samples_in(AFTER_STALL_S, fs)]])
+    with np.errstate(invalid="ignore", over="ignore"):
+        leap, after = np.abs(np.diff(ppg.take(around, mode="clip").astype(np.float64), axis=0))
+        stalls = last[(leap > STALL_LEAP * after) & (after > 0)] + 1
+    back = np.append(runs(np.isnan(ppg))[:, 1], stalls)
+    return np.unique(np.floor((start_s + back / fs) * LOSSES_FS + 1e-6)) / LOSSES_FS
+
+
+def locking(times_s: Array, windows: Windows, rate_bpm: Array) -> Array:
+    """How closely the events in each window keep one phase at its rate, from 0 to 1.
+
+    It is high at the events' own rate and its multiples, even if some were missed. With under
+    `FEWEST_LOSSES` events it is 0.
+    """
+    first, stop = times_s.searchsorted([windows.start_s, windows.end_s])
+    index = first[:, None] + np.arange((stop - first).max(initial=0))
+    turns = np.nan_to_num(rate_bpm)[:, None] / 60 * np.append(times_s, 0).take(index, mode="clip")
+    total = np.sum(np.exp(2j * np.pi * turns) * (index < stop[:, None]), axis=1)
+    return np.abs(total) / np.where(stop - first >= FEWEST_LOSSES, stop - first, np.inf)
