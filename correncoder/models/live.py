@@ -1,17 +1,19 @@
 """The model for live use: a second of a sensor's samples and a state, to results and a state."""
 
 import math
+from dataclasses import fields
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 
+from correncoder.dsp.false_rhythms import LOSSES_FS
 from correncoder.methods import reliability
 from correncoder.methods.reliability import Evidence, Limits, objections
 from correncoder.methods.robust import FRAME_FS
+from correncoder.models import live_pulse
 from correncoder.models.live_input import HUGE, SECOND, LiveInput, Repaired
 from correncoder.models.live_network import LiveClock, LiveEncoder, LiveRate, LiveWaveform, Timing
-from correncoder.models.live_pulse import LiveRhythm, PulseSigns, Signs, find_pauses, has_signal
 from correncoder.models.memory_net import MemoryNet, fade
 from correncoder.recording import WaveformKind
 
@@ -53,10 +55,10 @@ class Live(nn.Module):
         self.rate = LiveRate(network, time)
         self.waveform = LiveWaveform(kind, time)
         self.sizes = [*(sum(step.sizes) for step in self.children()), 1]
-        self.signs = PulseSigns()
-        self.rhythm = LiveRhythm(time.kept_s // 2, time.end_s - window_s, time.end_s)
+        self.signs = live_pulse.PulseSigns()
+        self.rhythm = live_pulse.LiveRhythm(time.kept_s // 2, time.end_s - window_s, time.end_s)
         self.limits = Limits(**network.declared["limits"])
-        nothing = Evidence(*[torch.zeros(1, dtype=torch.bool)] * 8)
+        nothing = Evidence(*[torch.zeros(1, dtype=torch.bool)] * len(fields(Evidence)))
         self.reasons = ["", "starting", *objections(nothing, self.limits, window_s)]
 
     def forward(self, ppg: Tensor, state: Tensor) -> Results:
@@ -67,7 +69,7 @@ class Live(nn.Module):
         encoded, breathing, for_encoder = self.encoder(signal.steps, age, for_encoder)
         rate_bpm, confidence, for_rate = self.rate(encoded.channels, age, for_rate)
         signs = self.signs(signal.steps.reshape(1, 1, -1))
-        paused, in_pause = find_pauses(breathing, signs, signal.present)
+        paused, in_pause = live_pulse.find_pauses(breathing, signs, signal.present)
         waveform, starts, for_waveform = self.waveform(
             encoded.waveforms, breathing * (1 - in_pause), signal.present, for_waveform
         )
@@ -76,7 +78,7 @@ class Live(nn.Module):
             **self._judge(evidence, is_starting=age.since_start_s < self.time.due_s),
             waveform=waveform,
             breath_starts=starts * (1 - self.time.window(in_pause, FRAME_FS)[-1:]),
-            has_signal=has_signal(signal.steps).float(),
+            has_signal=live_pulse.has_signal(signal.steps).float(),
             paused=self.time.window(paused, FRAME_FS)[-1:],
             next_state=_sealed(for_input, for_clock, for_encoder, for_rate, for_waveform),
         )
@@ -84,7 +86,7 @@ class Live(nn.Module):
     def _evidence(
         self,
         signal: Repaired,
-        signs: Signs,
+        signs: live_pulse.Signs,
         breathing: Tensor,
         in_pause: Tensor,
         rate_bpm: Tensor,
@@ -101,6 +103,8 @@ class Live(nn.Module):
             1 - signal_share,
             self.time.window(signal.spikes, 1).sum(0, True),
             *self.rhythm(signs, signal_share.clamp(min=0.5)),
+            live_pulse.novelty(signal.steps[: -max(1, self.time.delay_s) * SECOND]),
+            live_pulse.locking(self.time.window(signal.losses, LOSSES_FS), rate_bpm),
         )
 
     def _judge(self, evidence: Evidence, is_starting: Tensor) -> dict[str, Tensor]:

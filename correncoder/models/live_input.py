@@ -8,7 +8,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from correncoder.dsp import gaps, glitches
+from correncoder.dsp import false_rhythms, gaps, glitches
+from correncoder.dsp.false_rhythms import LOSSES_FS
 from correncoder.dsp.resample import REACH, resample, taps
 
 SECOND = 30
@@ -26,11 +27,13 @@ class Repaired(NamedTuple):
         steps: The differences of the signal at 30 Hz, with its holes closed.
         present: At 30 Hz, 0 in a gap and otherwise 1.
         spikes: For each second, 1 if it holds a spike that took a part of a beat with it.
+        losses: At `LOSSES_FS`, 1 where the signal came back after missing samples or a stall.
     """
 
     steps: Tensor
     present: Tensor
     spikes: Tensor
+    losses: Tensor
 
 
 class LiveInput(nn.Module):
@@ -42,7 +45,7 @@ class LiveInput(nn.Module):
     def __init__(self, fs: int, kept_s: int) -> None:
         super().__init__()
         self.fs, self.index = fs, torch.arange(3 * fs)
-        self.rates = SECOND, SECOND, 1  # of the parts of `Repaired`
+        self.rates = SECOND, SECOND, 1, LOSSES_FS  # of the parts of `Repaired`
         self.sizes = [2 * fs, _SWINGS - 1, *((kept_s - 2) * rate for rate in self.rates)]
         self.lag, self.flank, self.tail = (
             glitches.samples_in(duration_s, fs)
@@ -106,8 +109,24 @@ class LiveInput(nn.Module):
             steps=steps.flatten() @ self.resampler,
             present=present[torch.arange(SECOND, 3 * SECOND) * self.fs // SECOND],
             spikes=lasts.float().reshape(3, -1)[1:].amax(1),
+            losses=self._losses(signal),
         )
         return repaired, swings
+
+    def _losses(self, signal: Tensor) -> Tensor:
+        """`false_rhythms.find_losses` in the last two seconds."""
+        fs = self.fs
+        stall = glitches.samples_in(false_rhythms.STALL_S, fs)
+        ahead = glitches.samples_in(false_rhythms.AFTER_STALL_S, fs)
+        before, now = signal[fs - 1 : -1], signal[fs:]
+        after = (functional.pad(now[ahead:], (0, ahead), value=math.nan) - now).abs()
+        moves = (signal[1:] != signal[:-1]).float()[None, None, fs - stall - 1 : -1]
+        was_still = functional.max_pool1d(moves, stall, 1).flatten() == 0
+        leaps = ((now - before).abs() > false_rhythms.STALL_LEAP * after) & (after > 0)
+        is_back = (was_still & leaps) | (before.isnan() & ~now.isnan())
+        edges = (torch.arange(2 * LOSSES_FS + 1) * fs / LOSSES_FS).ceil().long()
+        so_far = functional.pad(is_back.float().cumsum(0), (1, 0))
+        return (so_far[edges[1:]] > so_far[edges[:-1]]).float()
 
     def _spikes(self, early: Tensor, leap: Tensor, late: Tensor) -> tuple[Tensor, Tensor]:
         """The samples within spikes, and the leaps that last, from the rise since three times."""

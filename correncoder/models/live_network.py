@@ -11,7 +11,7 @@ from correncoder.dsp import breaths
 from correncoder.methods import robust
 from correncoder.methods.robust import FRAME_FS, HOP_S
 from correncoder.models.live_input import HUGE, SECOND
-from correncoder.models.live_pulse import moving_average
+from correncoder.models.live_pulse import NOVELTY_SAMPLES, moving_average
 from correncoder.models.memory_net import Encoded, MemoryNet, fade
 from correncoder.recording import WaveformKind
 
@@ -33,7 +33,8 @@ class Timing:
         self.window_s, self.delay_s = window_s, delay_s
         self.open_s = max(_OPEN_S, delay_s + round(breaths.LEVEL_S / 2) + 1)
         self.encoded_s = _SETTLE_S + HOP_S + self.open_s
-        self.kept_s = 2 * math.ceil(max(self.encoded_s, window_s + delay_s + HOP_S) / 2)
+        judged_s = max(window_s + HOP_S, NOVELTY_SAMPLES / SECOND + 1)
+        self.kept_s = 2 * math.ceil(max(self.encoded_s, judged_s + delay_s) / 2)
         self.end_s = self.kept_s - delay_s
         self.due_s = math.ceil(window_s + delay_s)
 

@@ -1,4 +1,4 @@
-"""The twins of `quality`, `presence`, `pauses` and `rhythm` in `dsp`, with fixed shapes."""
+"""The twins of what `dsp` measures in a repaired signal, for graphs of fixed shapes."""
 
 import math
 
@@ -6,9 +6,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from correncoder.dsp import pauses, presence, quality, rhythm
+from correncoder.dsp import false_rhythms, pauses, presence, quality, rhythm
 from correncoder.dsp.quality import HOP, QUALITY_FS
 from correncoder.methods.robust import FRAME, FRAME_FS
+
+NOVELTY_SAMPLES = false_rhythms.STRETCH + false_rhythms.LONGEST_LOOP + len(quality.SMOOTHING) - 1
 
 Signs = tuple[Tensor, Tensor, Tensor]
 
@@ -44,19 +46,35 @@ def has_pulse(periodicity: Tensor, skew: Tensor, least: float = quality.NO_PULSE
 
 def has_signal(steps: Tensor) -> Tensor:
     """`presence.has_signal`, of shape (1,)."""
-
-    def correlate(signal: Tensor, kernels: Tensor) -> Tensor:
-        return functional.conv1d(signal.reshape(1, 1, -1), kernels[:, None])[0]
-
-    steps = steps[-presence.SAMPLES :]
-    steps = steps / (steps.abs().amax(0, True) + 1e-30)
-    slope = correlate(steps, torch.tensor([quality.SMOOTHING])).flatten()
+    steps, slope = _slope(steps[-presence.SAMPLES :])
     spans = slope[presence.SPAN :].reshape(-1, presence.SPAN)
     trends = torch.tensor(presence.TRENDS).float()
     beats = spans - spans @ trends @ trends.T
-    powers = correlate(slope * slope, torch.ones(1, presence.SPAN)) + (spans * spans).sum(1, True)
-    match = correlate(slope, beats) / (powers + 1e-12) * torch.tensor(2 * presence.IS_APART).float()
+    powers = _correlate(slope * slope, torch.ones(1, presence.SPAN)) + (spans * spans).sum(1, True)
+    match = (
+        _correlate(slope, beats) / (powers + 1e-12) * torch.tensor(2.0 * presence.IS_APART).float()
+    )
     return presence.is_pulse(match.amax(1), steps, spans, beats)
+
+
+def novelty(steps: Tensor) -> Tensor:
+    """`false_rhythms.novelty` at the end of a signal's differences, of shape (1,)."""
+    _, slope = _slope(steps[-NOVELTY_SAMPLES:])
+    last = slope[None, -false_rhythms.STRETCH :]
+    powers = _correlate(slope * slope, torch.ones(1, false_rhythms.STRETCH))[0]
+    match = 2 * _correlate(slope, last)[0] / (powers + powers[-1:] + 1e-30)
+    best = match[3 : -3 - false_rhythms.SHORTEST_LOOP].topk(8).indices[:, None] + torch.arange(7)
+    return 1 - (match[best] @ torch.tensor(false_rhythms.BETWEEN.T).float()).flatten().amax(0, True)
+
+
+def locking(losses: Tensor, rate_bpm: Tensor) -> Tensor:
+    """`false_rhythms.locking` of a window whose losses are marked with 1 on their grid."""
+    length, count = int(losses.shape[0]), losses.sum(0, True)
+    angle = (
+        (torch.arange(length) - length / 2) * (math.tau / 60 / false_rhythms.LOSSES_FS) * rate_bpm
+    )
+    total = (torch.stack([angle.cos(), angle.sin()]) * losses).sum(1).square().sum(0, True).sqrt()
+    return (total / count).where(count >= false_rhythms.FEWEST_LOSSES, 0.0)
 
 
 def find_pauses(breathing: Tensor, signs: Signs, present: Tensor) -> tuple[Tensor, Tensor]:
@@ -144,6 +162,16 @@ class LiveRhythm(nn.Module):
         best = (peaks >= rhythm.AS_GOOD * peaks.amax(2, True)).float().flatten().argmax(0, True)
         shortest_s, next_s = quality.LAGS_S[:2].tolist()
         return 60 / (shortest_s + (next_s - shortest_s) * _vertices(match).flatten()[1:][best])
+
+
+def _slope(steps: Tensor) -> tuple[Tensor, Tensor]:
+    """The differences with a size of at most 1, and those smoothed."""
+    steps = steps / (steps.abs().amax(0, True) + 1e-30)
+    return steps, _correlate(steps, torch.tensor([quality.SMOOTHING]))[0]
+
+
+def _correlate(signal: Tensor, kernels: Tensor) -> Tensor:
+    return functional.conv1d(signal.reshape(1, 1, -1), kernels[:, None])[0]
 
 
 def _vertices(values: Tensor) -> Tensor:

@@ -5,29 +5,36 @@ import pytest
 import torch
 
 from correncoder import simulate
-from correncoder.dsp import pauses, presence
+from correncoder.dsp import false_rhythms, pauses, presence
 from correncoder.dsp.gaps import repair
 from correncoder.dsp.resample import resample
 from correncoder.dsp.rhythm import find_rhythm
 from correncoder.dsp.windows import Windows, inside
 from correncoder.models.live_input import LiveInput
-from correncoder.models.live_pulse import LiveRhythm, PulseSigns, find_pauses, has_signal
+from correncoder.models.live_pulse import (
+    LiveRhythm,
+    PulseSigns,
+    find_pauses,
+    has_signal,
+    locking,
+    novelty,
+)
 
 
 def repaired_live(ppg, fs):
-    """The final steps and gaps at 30 Hz and the spikes of each second, up to the last second."""
+    """The final steps and gaps at 30 Hz and the spikes and losses, up to the last second."""
     module, rows = LiveInput(fs, kept_s=4), []
     state = torch.zeros(sum(module.sizes))
     for second in torch.tensor(ppg).float().reshape(-1, fs):
-        (steps, present, spikes), state = module(second, state)
-        rows.append((steps[60:90], present[60:90] == 0, spikes[2:3]))
+        (steps, present, spikes, losses), state = module(second, state)
+        rows.append((steps[60:90], present[60:90] == 0, spikes[2:3], losses[20:30]))
     return [torch.cat(parts[1:]).numpy() for parts in zip(*rows, strict=True)]
 
 
 @pytest.mark.parametrize("fs", [10, 13, 25, 30, 64, 100, 125, 499, 1000])
 def test_it_resamples_as_python_does(fs):
     ppg = simulate(8, fs, noise=0).ppg
-    steps, gap, spikes = repaired_live(ppg, fs)
+    steps, gap, spikes, _ = repaired_live(ppg, fs)
     np.testing.assert_allclose(ppg[0] + steps.cumsum(), resample(ppg, fs, 30)[:210], atol=0.01)
     assert not gap.any()
     assert not spikes.any()
@@ -57,7 +64,7 @@ def test_it_repairs_as_python_does(fault):
     ppg = simulate(20, 100).ppg
     FAULTS[fault](ppg)
     closed, gap, spikes_s = repair(ppg, 100)
-    steps, found_gap, spikes = repaired_live(ppg, 100)
+    steps, found_gap, spikes, _ = repaired_live(ppg, 100)
     expected = np.diff(resample(closed, 100, 30), prepend=closed[0])[:570]
     assert np.abs(steps - expected).sum() < 0.015 * np.abs(expected).sum()
     assert np.sum(found_gap != gap[np.arange(570) * 100 // 30]) <= 2
@@ -129,3 +136,28 @@ def test_it_finds_pauses_as_python_does(still_s, noisy_s, gap_s, count):
     np.testing.assert_array_equal(in_pause, inside(middle_s, pauses_s))
     pauses_s[:, 0] += pauses.SHORTEST_PAUSE_S - 1 / 3
     np.testing.assert_array_equal(lasted, inside(middle_s, pauses_s))
+
+
+@pytest.mark.parametrize("fs", [10, 25, 64, 500])
+def test_it_finds_losses_and_their_rhythm_as_python_does(fs):
+    ppg, time_s = simulate(34, fs).ppg.astype(np.float32), np.arange(34 * fs) / fs
+    ppg[(time_s % 5 > 4.8) & (time_s < 30)] = np.nan
+    held = np.maximum.accumulate(np.where(np.abs(time_s % 5 - 2.35) < 0.16, 0, np.arange(34 * fs)))
+    expected_s = false_rhythms.find_losses(ppg[held], fs)
+    losses = repaired_live(ppg[held], fs)[3]
+    losses[0] = 0  # before the start, all is lost
+    assert len(expected_s) > 7
+    np.testing.assert_allclose(np.flatnonzero(losses) / 10, expected_s)
+    for rate_bpm in np.array([[12.0], [17], [24]]):
+        expected = false_rhythms.locking(expected_s, Windows(np.zeros(1), 33), rate_bpm)
+        found = locking(torch.tensor(losses), torch.tensor(rate_bpm).float())
+        np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("loop", [163, 977, 4000])
+def test_it_measures_novelty_as_python_does(loop):
+    ppg = simulate(40, 100, irregularity=0.1, heart_irregularity=0.02).ppg
+    ppg = resample(np.resize(ppg[:loop], 4000), 100, 30)
+    (expected,) = false_rhythms.novelty(ppg, Windows(np.array([2.0]), 30))
+    found = novelty(torch.tensor(np.diff(ppg[: 32 * 30])).float()).item()
+    assert found == pytest.approx(expected, abs=1e-5)
