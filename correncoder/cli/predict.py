@@ -13,7 +13,9 @@ from correncoder.methods import DEFAULT_METHOD, METHODS
 from correncoder.phrases import align, count, printable
 
 if TYPE_CHECKING:
-    from correncoder.predict.analysis import Settings
+    from correncoder.predict.cohort import Run
+    from correncoder.predict.inputs import PassedOver
+    from correncoder.predict.sources import Input
 
 HELP = "find the breathing rate and waveform in PPG recordings"
 
@@ -49,6 +51,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--accel", metavar="FILE", help="an accelerometer's file, for --method motion")
     add("--reference", metavar="CHANNEL", help="a measured breathing channel to compare with")
     add("--events", metavar="FILE", help="a table of conditions: start, duration or end, and label")
+    add(
+        "--patients",
+        metavar="HOW",
+        help="whose each file is: subfolder, file, a pattern such as '(P[0-9]+)_', or a CSV table "
+        "with file,patient (default: the subject of --events that its name or folder matches)",
+    )
+    add("--timezone", metavar="ZONE", help="that of the file's local times, as in Europe/Berlin")
 
     add = parser.add_argument_group("estimating").add_argument
     add("--method", metavar="NAME", help=f"one of those below (default: {DEFAULT_METHOD})")
@@ -74,10 +83,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--outputs",
         metavar="NAMES",
-        help="what to write, joined by commas: summary (always), rate, waveform, breaths, report, "
-        "edf, bids, or default for the first five",
+        help="what to write, joined by commas: summary (always), rate, waveform, breaths, pauses, "
+        "report, edf, bids, or default for the first six",
     )
     add("--tr", dest="tr_s", type=float, metavar="S", help="for bids: the scan's repetition time")
+    add("--volumes", type=int, metavar="N", help="for bids: their number, if the image is absent")
+    add(
+        "--unvalidated", action="store_true", help="also give the duty cycle and breath variability"
+    )
     add("--force", action="store_true", help="redo the recordings whose results are up to date")
 
     add = parser.add_argument_group("on a cluster").add_argument
@@ -105,104 +118,80 @@ def parse_option(text: str) -> tuple[str, Any]:
 
 
 def run(args: argparse.Namespace) -> int:
-    from correncoder.io.search import holds_several
     from correncoder.predict.analysis import Settings
-    from correncoder.predict.folder import ResultsFolder
-    from correncoder.predict.job import expand_patterns
+    from correncoder.predict.cluster import Cluster
+    from correncoder.predict.cohort import Run
     from correncoder.predict.outputs import choose_outputs
 
     if args.outputs is not None and args.out is None:
         raise ConfigError("--outputs chooses the files that are written: add --out DIR.")
-    args.options, args.files = dict(args.options), expand_patterns(args.files)
-    args.outputs = choose_outputs(args.outputs)
+    args.options = dict(args.options)
     settings = Settings(**{field.name: getattr(args, field.name) for field in fields(Settings)})
-    is_one = len(args.files) == 1 and (args.files[0] == "-" or not Path(args.files[0]).is_dir())
-    if not is_one or holds_several(Path(args.files[0])) or args.launcher or args.launcher_option:
-        return _run_many(args, settings)
-    if args.out is None or not (results := ResultsFolder(args.out)).holds_cohort:
-        return _run_one(args, settings)
-    if args.files[0] != "-":
-        return _join(args, settings)
-    _run_one(args, settings)  # it has no name for a folder, so its row is that of --out itself
-    results.write_overview()
-    return 0
+    cluster = Cluster.choose(args.launcher, dict(args.launcher_option))
+    this = Run(settings, args.out, choose_outputs(args.outputs), args.jobs, cluster)
+    with this.listing(args.files) as (inputs, passed_over):
+        is_one = len(inputs) == len(args.files) == 1 and "/" not in inputs[0].name
+        if is_one and not (cluster or Path(inputs[0].path).is_dir()):
+            return _run_one(args, this, inputs[0])
+        return _run_many(args, this, inputs, passed_over)
 
 
-def _join(args: argparse.Namespace, settings: "Settings") -> int:
-    """One file into the folder of many. It prints what a run on one file prints."""
+def _run_one(args: argparse.Namespace, this: "Run", item: "Input") -> int:
+    """It is written straight into `--out`, or joins the cohort that is there."""
     from correncoder.files import to_json
-    from correncoder.predict.cohort import predict_many
-    from correncoder.predict.folder import INDEX
+    from correncoder.predict.folder import ResultsFolder
+    from correncoder.predict.job import predict_one
+    from correncoder.predict.outputs import describe_written
+    from correncoder.predict.overall import INDEX, own_path
     from correncoder.report.summary_text import describe
 
-    (summary,), rows, _ = predict_many(args.files, settings, args.out, args.outputs, force=True)
-    for text in summary["warnings"]:
-        warnings.warn(text, InputWarning, stacklevel=1)
-    if "error" in summary:
-        raise InputError(summary["error"])
-    where = (
-        f"Written to {args.out / summary['folder']}, as one of {count(len(rows), 'recording')}. "
-        f"Open {args.out / INDEX}."
-    )
+    if args.out and ResultsFolder(args.out).holds_cohort:
+        (summary,), rows = this.predict([item], {}, force=True, progress=False)
+        for text in summary["warnings"]:
+            warnings.warn(text, InputWarning, stacklevel=1)
+        if "error" in summary:
+            raise InputError(summary["error"])
+        where = (
+            f"Written to {args.out / summary['folder']}, as one of "
+            f"{count(len(rows), 'recording')}. Open {own_path(args.out, INDEX)}."
+        )
+    else:
+        _, summary = predict_one(item, this.settings, args.out, this.outputs)
+        where = describe_written(args.out) if args.out else _NOTHING_WRITTEN
     print(to_json(summary) if args.json else f"{describe(summary)}\n\n{where}")
     return 0
 
 
-def _run_one(args: argparse.Namespace, settings: "Settings") -> int:
-    from correncoder.files import to_json
-    from correncoder.predict.job import predict_one
-    from correncoder.predict.outputs import describe_written
-    from correncoder.report.summary_text import describe
-
-    _, summary = predict_one(args.files[0], settings, args.out, args.outputs)
-    if args.json:
-        print(to_json(summary))
-    else:
-        print(describe(summary), end="\n\n")
-        print(describe_written(args.out) if args.out else _NOTHING_WRITTEN)
-    return 0
-
-
-def _run_many(args: argparse.Namespace, settings: "Settings") -> int:
+def _run_many(
+    args: argparse.Namespace, this: "Run", inputs: list["Input"], passed_over: "PassedOver"
+) -> int:
     from correncoder.cli import BAD_INPUT
     from correncoder.files import to_json
-    from correncoder.predict.cluster import Cluster
-    from correncoder.predict.cohort import predict_many
-    from correncoder.predict.folder import INDEX, PASSED_OVER, TABLE
+    from correncoder.predict.overall import INDEX, PASSED_OVER, TABLE, own_path
     from correncoder.predict.summary import FORMAT_VERSION
     from correncoder.report.summary_text import describe_many
 
-    summaries, rows, passed_over = predict_many(
-        args.files,
-        settings,
-        args.out,
-        args.outputs,
-        force=args.force,
-        jobs=args.jobs,
-        cluster=Cluster.choose(args.launcher, dict(args.launcher_option)),
-        progress=True,
-    )
+    summaries, rows = this.predict(inputs, passed_over, args.force, progress=True)
+    left = list(passed_over.values())
     failed = sum("error" in summary for summary in summaries)
     if args.json:
-        left = [{"file": str(path), "reason": reason} for path, reason in passed_over.items()]
         document = {"format_version": FORMAT_VERSION, "recordings": summaries, "passed_over": left}
         print(to_json(document))
     else:
         print(describe_many(summaries), end="\n\n")
         if passed_over:
-            listed = (
-                f" (all are in {args.out / PASSED_OVER})" if args.out else " (--json lists all)"
-            )
-            print(f"Passed over {count(len(passed_over), 'file')}{listed}:")
-            for path, reason in list(passed_over.items())[:_MOST_LISTED]:
-                print(printable(f"  {path}: {reason}"))
+            where = own_path(args.out, PASSED_OVER) if args.out else "--json"
+            print(f"Passed over {count(len(left), 'file')} ({where} lists all):")
+            for row in left[:_MOST_LISTED]:
+                print(printable("  {file}: {reason}".format_map(row)))
             print()
         print(f"{len(summaries) - failed} of {count(len(summaries), 'file')} analysed.", end=" ")
         if skipped := sum(summary.get("skipped", False) for summary in summaries):
             print(f"Skipped as up to date: {skipped:,} (--force redoes them).")
         if args.out:
-            print(f"The table is {args.out / TABLE}, with {count(len(rows), 'row')}.", end=" ")
-        print(f"Open {args.out / INDEX}." if args.out else _NOTHING_WRITTEN, flush=True)
+            table = own_path(args.out, TABLE)
+            print(f"The table is {table}, with {count(len(rows), 'row')}.", end=" ")
+        print(f"Open {own_path(args.out, INDEX)}." if args.out else _NOTHING_WRITTEN, flush=True)
     for summary in summaries:
         problems = [("warning", text) for text in summary["warnings"]]
         problems += [("error", summary["error"])] if "error" in summary else []

@@ -13,11 +13,13 @@ from correncoder.evaluation.reference_channel import ReferenceChannel, compare, 
 from correncoder.files import bundled, located, sha256
 from correncoder.io import read
 from correncoder.io.channels.names import breathing_kind
+from correncoder.io.timing.summer_time import to_zone
 from correncoder.methods import get_method
 from correncoder.methods.analyser import Analyser
 from correncoder.methods.pipeline import estimate, signals_for
 from correncoder.methods.weights import choose_method, open_weights
-from correncoder.predict.events import Spans, find_events, read_events, warn_of_short
+from correncoder.predict.events import Events, find_events, warn_of_short
+from correncoder.predict.sources import Input
 from correncoder.recording import Record, Recording, WaveformKind
 from correncoder.results import Estimate
 
@@ -36,7 +38,11 @@ class Settings:
     step_s: float | None = None
     options: dict[str, Any] = field(default_factory=dict)
     events: str | None = None
+    patients: str | None = None
+    timezone: str | None = None
     tr_s: float | None = None
+    volumes: int | None = None
+    unvalidated: bool = False
 
     def check(self, needs_volume: bool = False) -> None:
         """Refuse what is wrong whatever the file, before any file is read."""
@@ -48,12 +54,13 @@ class Settings:
                 f"The output bids holds a volume waveform, which {method} does not draw: "
                 "use the method robust."
             )
-        if self.tr_s is not None and not needs_volume:
-            raise ConfigError("--tr is for the confounds of the BIDS output: add --outputs bids.")
+        if (self.tr_s, self.volumes) != (None, None) and not needs_volume:
+            raise ConfigError("--tr and --volumes are for the BIDS confounds: add --outputs bids.")
         if self.tr_s is not None and not 0.01 < self.tr_s < 100:
             raise ConfigError(f"--tr takes the repetition time in seconds, got {self.tr_s:g}.")
-        if self.events is not None:
-            read_events(self.events)
+        to_zone(self.timezone)
+        if self.volumes is not None and not 0 < self.volumes < 10**6:
+            raise ConfigError(f"--volumes takes the scan's number of volumes, got {self.volumes}.")
 
     @cached_property
     def fingerprint(self) -> str:
@@ -66,7 +73,9 @@ class Settings:
             digests = [sha256(part) for part in parts if part.is_file()]
         windows = float(self.window_s or method.window_s), float(self.step_s or method.step_s)
         options = sorted(self.options.items())
-        return repr((__version__, name, digests, windows, options, self.reference))
+        return repr(
+            (__version__, name, digests, windows, options, self.reference, self.unvalidated)
+        )
 
     @property
     def weights_file(self) -> Path | None:
@@ -92,18 +101,26 @@ class Settings:
         target: str | None = metadata.get("arguments", {}).get("_target_")
         return target
 
-    def read(self, path: str) -> Recording:
+    def read(self, item: Input) -> Recording:
         method, accel = choose_method(self.method, self.weights), self.accel
         if accel is not None and not get_method(method).needs_accel:
-            message = f"{accel} is unused: {method} takes no accelerometer, --method motion does."
+            message = f"{Path(accel).name} is unused: only --method motion takes an accelerometer."
             warnings.warn(message, InputWarning, stacklevel=2)
             accel = None
-        return read(path, self.channel, self.fs, accel=accel, reference=self.reference)
+        source = item.path if item.table is None else item.table
+        return read(
+            source,
+            self.channel,
+            self.fs,
+            accel=accel,
+            reference=self.reference,
+            timezone=self.timezone,
+        )
 
     def estimate(self, recording: Recording, **options: Any) -> Estimate:
         method = choose_method(self.method, self.weights)
         return estimate(
-            **signals_for(method, recording),
+            recording,
             method=method,
             window_s=self.window_s,
             step_s=self.step_s,
@@ -116,13 +133,12 @@ class Settings:
 class Analysis:
     """What the outputs are made from. `reference` is there if a reference was asked for."""
 
-    path: str
+    input: Input
     settings: Settings
     recording: Recording
     estimate: Estimate
     reference: ReferenceChannel | None = None
-    conditions: Spans = field(default_factory=dict)
-    subject: str | None = None
+    events: Events = field(default_factory=Events)
 
     @property
     def method(self) -> str:
@@ -146,19 +162,21 @@ class Analysis:
         found = self.estimate
         if found.waveform_kind == kind or "waveform" not in get_method(found.method).options:
             return found
+        if kind == "volume" and found.volume is not None:
+            return replace(found, waveform=found.volume, waveform_kind=kind)
         with warnings.catch_warnings(action="ignore", category=InputWarning):  # given already
             return self.settings.estimate(self.recording, waveform=kind)
 
 
-def analyse(path: str, recording: Recording, settings: Settings) -> Analysis:
+def analyse(item: Input, recording: Recording, settings: Settings) -> Analysis:
     """Find the breathing in a recording, and compare it with the reference if there is one."""
+    events = find_events(item, recording, settings.events)
     found = settings.estimate(recording)
-    conditions, subject = find_events(path, recording, settings.events)
-    warn_of_short(conditions, found.window_s)
-    analysis = Analysis(path, settings, recording, found, None, conditions, subject)
+    warn_of_short(events.conditions, found.window_s)
+    analysis = Analysis(item, settings, recording, found, None, events)
     if recording.reference is None:
         return analysis
-    _warn_if_trained_on(located(path), recording, settings)
+    _warn_if_trained_on(located(item.path), recording, settings)
     kind = breathing_kind(recording.reference_channel) or "volume"
     alike = analysis.drawing(like_kind(kind))
     return replace(analysis, reference=compare(recording.reference, recording.fs, kind, alike))

@@ -13,7 +13,7 @@ NAME = re.compile(
 
 def subject_of(path: str) -> str | None:
     """Such as `sub-01`, for any file that is named after a BIDS subject."""
-    match = re.match(r"sub-[a-zA-Z0-9]+", Path(path).name)
+    match = re.match(r"sub-[a-zA-Z0-9+]+", Path(path).name)
     return match[0] if match else None
 
 
@@ -33,7 +33,8 @@ def inherited(path: str, ending: str) -> list[Path]:
         file
         for folder in reversed(source.parents)
         if folder.is_relative_to(top)
-        for file in sorted(folder.glob(f"*_{ending}"), key=lambda file: (len(file.name), file))
+        for file in sorted(folder.glob(f"*{ending}"), key=lambda file: (len(file.name), file))
+        if file.match(ending) or file.match(f"*_{ending}")
         # One physio file serves all the echoes of a scan.
         if {p for p in file.name.split("_")[:-1] if not p.startswith(("echo-", "part-"))}
         <= entities

@@ -69,7 +69,7 @@ class Cluster:
             while running:
                 time.sleep(_POLL_S)
                 if self.launcher == "slurm" and time.monotonic() - asked_s > _QUEUE_POLL_S:
-                    queue, asked_s = _queue(submitted[0].job_id), time.monotonic()
+                    queue, asked_s = _queue(submitted[0].job_id, self._where), time.monotonic()
                 for number, job in list(running.items()):
                     has_ended = self._has_ended(job, queue)  # first, so its last lines are read
                     for line in _whole_lines(journals[number], offsets[number]):
@@ -87,7 +87,17 @@ class Cluster:
                         yield from ((index, stopped) for index in sorted(waiting[number]))
         finally:
             for job in running.values():
-                job.cancel(check=False)
+                if self._where:  # submitit would cancel the job of that number on this cluster
+                    subprocess.run(["scancel", *self._where, job.job_id], check=False)
+                else:
+                    job.cancel(check=False)
+
+    @property
+    def _where(self) -> list[str]:
+        """SLURM's commands know only the local cluster's jobs, unless they are told another."""
+        options = self._parameters.get("slurm_additional_parameters", {})
+        clusters = self.launcher == "slurm" and options.get("clusters")
+        return ["-M", str(clusters)] if clusters else []
 
     def _has_ended(self, job: Any, queue: set[str] | None) -> bool:
         """submitit takes a suspended job for ended, and without `sacct` a killed one for alive."""
@@ -95,22 +105,32 @@ class Cluster:
             return bool(job.done())
         if job.paths.result_pickle.exists():
             return True
-        return job.state.startswith(_ENDED) if queue is None else job.job_id not in queue
+        if queue is None:  # submitit asks the local cluster for the state
+            return not self._where and bool(job.state.startswith(_ENDED))
+        return job.job_id not in queue
 
-    def _submit(self, logs: Path, *arguments: Sequence[Any]) -> list[Any]:
-        import submitit
-
+    @property
+    def _parameters(self) -> dict[str, Any]:
         # As in Hydra's launcher, SLURM's own parameters are given without their prefix.
         options: dict[str, Any] = _DEFAULT_OPTIONS | {
             name if name in _DEFAULT_OPTIONS else f"slurm_{name.removeprefix('slurm_')}": value
             for name, value in self.options.items()
         }
+        if clusters := options.pop("slurm_clusters", None):  # submitit has no parameter for it
+            more = options.get("slurm_additional_parameters", {})
+            options["slurm_additional_parameters"] = more | {"clusters": clusters}
         others = {name.replace("-", "_") for name in options.get("slurm_additional_parameters", ())}
         others |= {name.removeprefix("slurm_") for name in options}
         if others & {"mem", "mem_per_cpu", "mem_per_gpu"}:  # sbatch takes only one of these
             if "mem_gb" in self.options:
                 raise ConfigError("mem_gb and another option both set the memory: give only one.")
             del options["mem_gb"]
+        return options
+
+    def _submit(self, logs: Path, *arguments: Sequence[Any]) -> list[Any]:
+        import submitit
+
+        options = self._parameters
         try:
             executor = submitit.AutoExecutor(logs, cluster=self.launcher)
             executor.update_parameters(**options)
@@ -122,10 +142,10 @@ class Cluster:
             ) from error
 
 
-def _queue(job_id: str) -> set[str] | None:
+def _queue(job_id: str, where: list[str]) -> set[str] | None:
     """The jobs of this one's array that have not ended; None if it gives no answer."""
     command = ["squeue", "--noheader", "--all", "--array", "--states=all", "--format=%i %T"]
-    command.append(f"--jobs={job_id.partition('_')[0]}")
+    command += [*where, f"--jobs={job_id.partition('_')[0]}"]
     try:
         answer = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
     except (OSError, subprocess.TimeoutExpired):

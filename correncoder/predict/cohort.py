@@ -4,28 +4,30 @@ import os
 import sys
 import time
 import warnings
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from filelock import Timeout
 from tqdm import tqdm
 
 from correncoder.errors import ConfigError, InputError, InputWarning
-from correncoder.files import check_folder, check_targets, located
+from correncoder.files import check_folder, check_targets
 from correncoder.io.search import unreadable_folder
 from correncoder.phrases import describe_error, printable
+from correncoder.predict import bids, overall
 from correncoder.predict.analysis import Settings
 from correncoder.predict.cluster import Cluster
-from correncoder.predict.folder import INDEX, PASSED_OVER, TABLE, ResultsFolder
-from correncoder.predict.inputs import list_inputs
-from correncoder.predict.job import Job, collecting_warnings, expand_patterns
-from correncoder.predict.outputs import DEFAULT_OUTPUTS, choose_outputs, read_summary
+from correncoder.predict.folder import ResultsFolder
+from correncoder.predict.inputs import PassedOver, expand_patterns, list_inputs
+from correncoder.predict.job import Job
+from correncoder.predict.outputs import choose_outputs
 from correncoder.predict.parallel import run_all
-from correncoder.predict.stamps import stamps
+from correncoder.predict.sources import Input
 from correncoder.predict.summary import FORMAT_VERSION
 from correncoder.predict.tables import OVERVIEW_COLUMNS, overview_row
 from correncoder.report.summary_text import Summary
@@ -38,7 +40,7 @@ _REFRESH_S = 300.0  # how often a long run writes the index
 
 
 def predict_files(
-    paths: _Path | Iterable[_Path],
+    paths: "_Path | pd.DataFrame | Iterable[_Path | pd.DataFrame]",
     out: _Path | None = None,
     *,
     channel: str | int | None = None,
@@ -50,7 +52,11 @@ def predict_files(
     window_s: float | None = None,
     step_s: float | None = None,
     events: _Path | None = None,
+    patients: _Path | None = None,
+    timezone: str | None = None,
     tr_s: float | None = None,
+    volumes: int | None = None,
+    unvalidated: bool = False,
     outputs: str | Iterable[str] | None = None,
     force: bool = False,
     jobs: int | None = 1,
@@ -62,12 +68,14 @@ def predict_files(
     """Analyse many recordings, as `correncoder predict` does, and return the summary table.
 
     Args:
-        paths: Files, folders or patterns such as `nights/*.edf`.
+        paths: Files, folders or patterns such as `nights/*.edf`; or DataFrames or MNE `Raw`s.
         out: The folder for the results. With None, nothing is written.
-        channel, fs, accel, reference: As in `read`.
+        channel, fs, accel, reference, timezone: As in `read`.
         method, weights, window_s, step_s, **options: As in `estimate`.
         events: A table of conditions and their times, as in `--events`.
-        tr_s: The scan's repetition time, for the output `bids`.
+        patients: How to tell whose each file is, as in `--patients`.
+        tr_s, volumes: The scan's repetition time and its number of volumes, for the output `bids`.
+        unvalidated: Also give the breaths' phases and the spread of their lengths.
         outputs: Which files to write for each recording, as in `--outputs`.
         force: Redo the recordings whose results are up to date.
         jobs: How many processes or cluster jobs; None is the command's default. With several
@@ -77,7 +85,7 @@ def predict_files(
         progress: Show the progress on standard error.
 
     Returns:
-        The rows and columns of `summary.csv`, which covers all that `out` holds. A recording
+        The rows and columns of `summary.csv`, which covers earlier runs into `out` too. A recording
         that fails raises nothing: its row has an `error`.
 
     Raises:
@@ -96,75 +104,83 @@ def predict_files(
         step_s=step_s,
         options=options,
         events=None if events is None else os.fspath(events),
+        patients=None if patients is None else os.fspath(patients),
+        timezone=timezone,
         tr_s=tr_s,
+        volumes=volumes,
+        unvalidated=unvalidated,
     )
-    _, rows, _ = predict_many(
-        expand_patterns([paths] if isinstance(paths, str | os.PathLike) else paths),
-        settings,
-        None if out is None else Path(out),
-        choose_outputs(outputs),
-        force=force,
-        jobs=jobs,
-        cluster=Cluster.choose(launcher, launcher_options),
-        progress=progress,
-    )
+    is_one = isinstance(paths, str | pd.DataFrame | pd.Series) or not isinstance(paths, Iterable)
+    cluster = Cluster.choose(launcher, launcher_options)
+    run = Run(settings, None if out is None else Path(out), choose_outputs(outputs), jobs, cluster)
+    with run.listing([paths] if is_one else paths) as found:
+        _, rows = run.predict(*found, force=force, progress=progress)
     return pd.DataFrame(map(overview_row, rows), columns=list(OVERVIEW_COLUMNS))
 
 
-def predict_many(
-    sources: Sequence[str],
-    settings: Settings,
-    out: Path | None,
-    outputs: Collection[str] = DEFAULT_OUTPUTS,
-    *,
-    force: bool = False,
-    jobs: int | None = None,
-    cluster: Cluster | None = None,
-    progress: bool = False,
-) -> tuple[list[Summary], list[Summary], dict[Path, str]]:
-    """Analyse files and folders, with a folder each and one table under `out`.
+@dataclass(frozen=True)
+class Run:
+    """One command: how it analyses, what it writes under `out`, and where its work is done."""
 
-    Returns:
-        A summary for each file, in order; the rows of the table; and the reason for each file
-        that was passed over. The summary of a file that failed has only `format_version`, `file`,
-        `error` and `warnings`.
-    """
-    settings.check(needs_volume="bids" in outputs)
-    if jobs is not None and jobs < 1:
-        raise ConfigError(f"--jobs must be at least 1, got {jobs}.")
-    if out is None:
-        if cluster is not None:
+    settings: Settings
+    out: Path | None
+    outputs: Collection[str]
+    jobs: int | None = None
+    cluster: Cluster | None = None
+
+    def listing(
+        self, given: Iterable[Any]
+    ) -> AbstractContextManager[tuple[list[Input], PassedOver]]:
+        """Check what is wrong whatever the recording, and give `list_inputs`."""
+        self.settings.check(needs_volume="bids" in self.outputs)
+        if self.jobs is not None and self.jobs < 1:
+            raise ConfigError(f"--jobs must be at least 1, got {self.jobs}.")
+        if self.cluster and self.out is None:
             raise ConfigError("Cluster jobs need a folder for their results: add --out DIR.")
-        with TemporaryDirectory() as scratch:
-            paths, passed_over = list_inputs(sources, settings, Path(scratch))
-            tasks = [Job(path, settings, outputs, None, None) for path in paths]
-            summaries = _run(tasks, force, partial(run_all, jobs=jobs), progress, None)
-        return summaries, summaries, passed_over
+        shared = None
+        if self.out is not None:
+            check_folder(self.out)
+            if self.cluster:  # its nodes don't see this machine's temporary files
+                (shared := ResultsFolder(self.out).state).mkdir(parents=True, exist_ok=True)
+        return list_inputs(expand_patterns(given), self.settings, self.out, shared)
 
-    check_folder(out)
-    paths, passed_over = list_inputs(sources, settings, out)
-    check_targets([out / TABLE, out / INDEX, out / PASSED_OVER], [*paths, settings.events or out])
-    results = ResultsFolder(out)
-    names = results.assign(paths, settings)
-    tasks = [
-        Job(path, settings, outputs, out / name, out, stamp)
-        for path, name, stamp in zip(paths, names, stamps(paths, settings), strict=True)
-    ]
-    inputs = {path for job in tasks for path in job.inputs}
-    check_targets([target for job in tasks for target in job.targets], inputs)
-    launch = partial(cluster.run_all, logs=results.state / "jobs") if cluster else run_all
-    if "report" in outputs:
-        results.share_script()
-    if passed_over or any(Path(source).is_dir() for source in sources):
-        results.list_passed_over(passed_over)
-    with warnings.catch_warnings(action="ignore", category=InputWarning):  # the last one warns
-        results.write_overview()
-    try:
-        summaries = _run(tasks, force, partial(launch, jobs=jobs), progress, results)
-    finally:
-        results.clear_partials()
-        rows = results.write_overview()
-    return summaries, rows, passed_over
+    def predict(
+        self, inputs: Sequence[Input], passed_over: PassedOver, force: bool, progress: bool
+    ) -> tuple[list[Summary], list[Summary]]:
+        """Analyse the inputs, with a folder each and one table under `out`.
+
+        Returns:
+            A summary for each input, in order, and the rows of the table. The summary of one that
+            failed has only `format_version`, `file`, `error` and `warnings`.
+        """
+        settings, out, launch = self.settings, self.out, partial(run_all, jobs=self.jobs)
+        if out is None:
+            tasks = [Job(item, settings, self.outputs) for item in inputs]
+            summaries = _run(tasks, force, launch, progress, None)
+            return summaries, summaries
+
+        if "bids" in self.outputs:
+            uses = Counter(path for item in inputs for path in bids.targets(item.path, out)[:1])
+            if twice := [path.name for path, number in uses.items() if number > 1]:
+                raise ConfigError(f"Two inputs would write {twice[0]}: give each its own --out.")
+        results = ResultsFolder(out)
+        assigned = results.assign(inputs, passed_over).items()
+        tasks = [Job(item, settings, self.outputs, out / name, out) for name, item in assigned]
+        targets = [target for job in tasks for target in job.targets]
+        targets += [path for name in overall.NAMES if overall.is_ours(path := out / name)]
+        check_targets(targets, {path for job in tasks for path in job.inputs})
+        if self.cluster:
+            launch = partial(self.cluster.run_all, jobs=self.jobs, logs=results.state / "jobs")
+        if "report" in self.outputs:
+            results.share_script()
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # the last one warns
+            results.write_overview()
+        try:
+            summaries = _run(tasks, force, launch, progress, results)
+        finally:
+            results.clear_partials()
+            rows = results.write_overview()
+        return summaries, rows
 
 
 def _run(
@@ -185,8 +201,8 @@ def _run(
                 if isinstance(outcome, ChildProcessError):
                     outcome = _failure(job, str(outcome), [])
                     if results and job.folder:
-                        before = results.entry(job.folder.name, str(located(job.path)))
-                        results.record(job.folder.name, outcome, before)
+                        where = job.folder.name, job.input.source
+                        results.record(*where, outcome, results.line(*where))
                 if outcome is not None:
                     summaries[left[position]] = outcome
                     show(len(summaries), outcome)
@@ -217,43 +233,34 @@ def _progress(total: int, wanted: bool) -> Iterator[Callable[[int, Summary], Non
 def _attempt(job: Job, force: bool, wait: bool) -> Summary | None:
     """The outcome for one recording; None if another process has it and this one may not wait."""
     if job.folder is None or job.out is None:
-        return _outcome(job, None)
+        return _outcome(job, force)
     results, name = ResultsFolder(job.out), job.folder.name
     with suppress(Timeout), results.working_on(name, wait):
-        before = results.entry(name, str(located(job.path)))
-        earlier = None if force else read_summary(job.folder)
-        outcome = _outcome(job, earlier, results.is_stamped(name, job.stamp, earlier))
-        results.stamp(name, job.stamp, outcome)
-        results.record(name, outcome, before)
+        old_line = results.line(name, job.input.source)
+        outcome = _outcome(job, force)
+        results.record(name, job.input.source, outcome, old_line)
         return outcome
     return None
 
 
-def _outcome(job: Job, earlier: Summary | None, is_untouched: bool = False) -> Summary:
+def _outcome(job: Job, force: bool) -> Summary:
     messages: list[str] = []
     try:
-        if Path(job.path).is_dir():
-            raise unreadable_folder(Path(job.path))
-        if not (earlier and job.is_written(earlier)):
-            earlier, is_untouched = None, False
-        if not is_untouched:
-            with collecting_warnings(messages):
-                recording = job.settings.read(job.path)
-            if earlier and earlier.get("fingerprint") != job.fingerprint(recording):
-                earlier = None
-        summary = job.keep(earlier) if earlier else job.run(recording, messages)[1]
+        if job.input.source and Path(job.input.path).is_dir():
+            raise unreadable_folder(Path(job.input.path))
+        analysis, summary = job.run(messages, force)
     except (InputError, OSError, MemoryError) as error:
         return _failure(job, describe_error(error), messages)
     except Exception as error:  # even our own bug must not cost the other files
         text = f"correncoder failed ({error!r}): run it on this file alone to see where."
         return _failure(job, text, messages)
-    return summary | {"folder": job.folder and job.folder.name, "skipped": bool(earlier)}
+    return summary | {"folder": job.folder and job.folder.name, "skipped": analysis is None}
 
 
 def _failure(job: Job, error: str, messages: list[str]) -> Summary:
     return {
         "format_version": FORMAT_VERSION,
-        "file": job.path,
-        "error": error,
+        "file": job.input.name,
+        "error": job.input.without_paths(error),
         "warnings": messages,
     }

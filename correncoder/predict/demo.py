@@ -11,6 +11,7 @@ from correncoder.files import atomic_path, check_folder
 from correncoder.phrases import align
 from correncoder.predict.analysis import Settings
 from correncoder.predict.job import predict_one
+from correncoder.predict.sources import Input
 from correncoder.predict.tables import write_columns
 from correncoder.recording import Record
 from correncoder.report.summary_text import describe
@@ -31,7 +32,7 @@ def run_demo(out: Path, method: str | None = None) -> str:
     check_folder(out)
     record = simulate(480, 100, _RATES_BPM, irregularity=0.04, noise=0.02, seed=1)
     _write_recording(out / FILE, record)
-    analysis, summary = predict_one(str(out / FILE), settings, out)
+    analysis, summary = predict_one(Input.of(str(out / FILE)), settings, out)
     return f"{describe(summary)}\n\n{_compare(analysis.estimate, record)}"
 
 

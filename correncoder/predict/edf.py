@@ -1,4 +1,4 @@
-"""`breathing.edf`: waveform and rate as EDF+, annotated with breaths and unreliable stretches."""
+"""`breathing.edf`: waveform and rate as EDF+, with breaths, pauses and doubts as annotations."""
 
 import math
 from fractions import Fraction
@@ -45,6 +45,7 @@ def write_edf(path: Path, analysis: Analysis) -> None:
     ]
     breaths = zip(found.breaths.start_s, found.breaths.end_s, found.reliable_breaths, strict=True)
     events = [(a, b, "Breath" if sure else "Breath (not reliable)") for a, b, sure in breaths]
+    events += [(a, b, "Pause (no breathing found)") for a, b in found.pauses_s]
     for start_s, end_s, reason in unreliable_stretches(found, recording.duration_s):
         events.append((start_s, end_s, f"Not reliable: {_WORDING.get(reason, reason)}"))
     start = recording.start_time

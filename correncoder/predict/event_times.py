@@ -5,10 +5,12 @@ import re
 import warnings
 from datetime import UTC
 
-from correncoder.errors import InputWarning
-from correncoder.io.channels.names import seconds_in_unit
+from correncoder.errors import FileError, InputWarning
+from correncoder.io.channels.names import seconds_in_unit, words
 from correncoder.io.text.cells import DATE, day_number, to_number, zone_offset_s
+from correncoder.predict.events_table import Rows, Table
 from correncoder.recording import Recording
+from correncoder.results import Estimate
 
 _DAY_S = 86_400
 _UNIX_FROM_S = 5e8  # 1985: no recording is that long
@@ -16,9 +18,7 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}(?P<mark>[,.])\d{3}((?P=mark)\d{3})*(?!(?P=m
 _EITHER = re.compile(r"[1-9]\d{0,2}[,.]\d{3}")  # 1,200 may be 1200 or 1.2
 
 
-def place(
-    rows: dict[int, dict[str, str]], columns: dict[str, str], recording: Recording
-) -> list[tuple[float, float]]:
+def place(table: Table, rows: Rows, recording: Recording | Estimate) -> list[tuple[float, float]]:
     """Each row's start and end; NaN where it can't be read."""
     start, remarks = recording.start_time, set()
     wall_s = start.replace(tzinfo=UTC).timestamp() if start else math.nan
@@ -26,13 +26,16 @@ def place(
     sure = (cell for cell in cells if not _EITHER.fullmatch(cell) and ":" not in cell)
     decimals = {mark for cell in sure for mark in re.findall(r"[,.]", cell)[-1:]}
     # BIDS counts an onset from the first scan, and not from the first sample.
-    is_bids = columns["start"].casefold() == "onset"
-    origin_s = -(recording.start_offset_s or 0.0) if is_bids else 0.0
+    is_onset = table.columns["start"].casefold() == "onset"
+    origin_s = -(getattr(recording, "start_offset_s", None) or 0.0) if is_onset else 0.0
+    units = _units(table, rows)
+    is_elapsed = start is None or _is_elapsed(table, rows, wall_s, recording.duration_s)
 
     def length_s(row: dict[str, str], column: str) -> float:
         if (match := DATE.match(row[column])) and match["second"] and not match["day"]:
             return _seconds(match, is_clock=False)
-        return _number(row[column], decimals) * (seconds_in_unit(columns.get(column, "")) or 1)
+        unit = units.get(column) or row["unit"] or "s"
+        return _number(row[column], decimals) * _unit_s(unit, table, recording)
 
     def moment(row: dict[str, str], column: str) -> tuple[float, bool]:
         """Seconds from the first sample, and whether it could also be on another day."""
@@ -42,11 +45,12 @@ def place(
             return on_clock(seconds, "UTC") - wall_s, False
         if not (match and match["second"]):
             return origin_s + seconds, False
-        if start is None:
-            remarks.add(
-                "The recording has no clock time, so events at times such as 0:05:00 count from "
-                "its first sample, and those with a date can't be placed."
-            )
+        if is_elapsed:
+            if start is None:
+                remarks.add(
+                    "The recording has no clock time, so events at times such as 0:05:00 count "
+                    "from its first sample, and those with a date can't be placed."
+                )
             return seconds, False
         seconds = on_clock(_seconds(match, is_clock=True), match["zone"]) - wall_s
         own_day = match["day"] or match["later_day"]
@@ -69,7 +73,7 @@ def place(
 
     def elapsed(seconds: float, cell: str) -> float:
         """A time on the wall's clock, with its changes of summer time taken out."""
-        if (match := DATE.match(cell)) and match["second"] and not match["zone"]:
+        if (match := DATE.match(cell)) and match["second"] and not (match["zone"] or is_elapsed):
             for at_s, shift_s in recording.clock_changes:
                 seconds -= shift_s if seconds >= at_s + max(shift_s, 0) else 0
         return seconds
@@ -88,6 +92,60 @@ def place(
     for remark in sorted(remarks):
         warnings.warn(remark, InputWarning, stacklevel=2)
     return spans
+
+
+def _units(table: Table, rows: Rows) -> dict[str, str]:
+    """The unit in the header of each column that holds plain numbers; empty if it states none."""
+
+    def stated(column: str) -> str:
+        header = table.columns.get(column, "")
+        known = [word for word in words(header) if seconds_in_unit(word) or "sample" in word]
+        return (known or re.findall(r"[(\[](?!elapsed)([^)\]:]+)[)\]]", header) or [""])[-1]
+
+    units = {
+        column: stated(column)
+        for column in ("start", "end", "duration")
+        if any(abs(to_number(row[column])) < _UNIX_FROM_S for row in rows.values())
+    }
+    for column, other in (("start", "end"), ("end", "start")):
+        if units.get(column) == "":  # a unit that is given once is for both times
+            units[column] = stated(other)
+    unusual = [unit for unit in units.values() if unit and seconds_in_unit(unit) != 1]
+    if unusual and not all(units.values()) and "unit" not in table.columns:
+        raise FileError(
+            f"{table.name} gives the unit {unusual[0]} for only one of the start and the "
+            "duration: give it for both, as in start (s) and duration (min)."
+        )
+    return units
+
+
+def _unit_s(unit: str, table: Table, recording: Recording | Estimate) -> float:
+    if "sample" in unit.casefold() and recording.fs > 0:
+        return 1 / recording.fs
+    if unit_s := seconds_in_unit(unit):
+        return unit_s
+    raise FileError(f"{table.name} has times in {unit}: give them in ms, s, min or h.")
+
+
+def _is_elapsed(table: Table, rows: Rows, wall_s: float, duration_s: float) -> bool:
+    """Whether times such as 00:05:00 count from the first sample of a recording with a clock."""
+    header = table.columns["start"].casefold()
+    if "clock" in header or "elapsed" in header:
+        return "clock" not in header
+    times = [m for row in rows.values() if (m := DATE.match(row["start"])) and m["second"]]
+    is_bare = not any(m[part] for m in times for part in ("day", "later_day", "half", "zone"))
+    times_s = [_seconds(match, is_clock=True) for match in times]
+    if not (is_bare and times and max(times_s) < duration_s) or "date" in table.columns:
+        return False
+    # With two fields, 04:00 is taken for a clock's time, but 00:30 may well be 30 s.
+    has_hours = all(match["hour"] for match in times)
+    fits_clock = any((time_s - wall_s) % _DAY_S < duration_s for time_s in times_s)
+    if fits_clock and wall_s % _DAY_S >= 1 and (has_hours or min(times_s) < 3600):
+        raise FileError(
+            f"{times[-1][0]} in {table.name} may be a clock time or a time since the start: name "
+            "its column start (clock) or start (elapsed)."
+        )
+    return has_hours
 
 
 def _number(cell: str, decimals: set[str]) -> float:

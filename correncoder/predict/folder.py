@@ -1,48 +1,32 @@
 """The output folder of many recordings, which runs share with each other and with later ones.
 
-Each recording's `summary.json` is the truth about it, and the table and the index are made from
-those. `.correncoder/` holds the rest: whose each folder is, failures, stamps and locks.
+Each recording's `summary.json` is the truth about it. The tables and the index are made from those
+whose input is still there and unchanged. `.correncoder/` holds the rest: whose each folder is, and
+for each a lock, a stamp, and a note while it waits or after it failed.
 """
 
-import json
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from correncoder.errors import FileError
-from correncoder.files import (
-    PARTIAL_PATTERN,
-    atomic_path,
-    csv_line,
-    located,
-    sha256,
-    to_json,
-    write_text,
-)
-from correncoder.io.search import is_readable_folder
-from correncoder.predict import bids, first_release
-from correncoder.predict.analysis import Settings
+from correncoder.errors import InputError
+from correncoder.files import PARTIAL_PATTERN, atomic_path, csv_line, to_json, write_text
+from correncoder.predict import bids, overall
+from correncoder.predict.inputs import PassedOver
 from correncoder.predict.names import folder_names
-from correncoder.predict.outputs import (
-    FILES,
-    METHODS,
-    PERIODS,
-    overall_files,
-    read_summary,
-    written,
-)
+from correncoder.predict.outputs import FILES, open_summary, read_summary
+from correncoder.predict.register import REGISTER, STATE, Register
+from correncoder.predict.sources import Input, content_digest, file_of, stamp
+from correncoder.predict.subjects import plain
 from correncoder.predict.tables import OVERVIEW_COLUMNS, overview_line
 from correncoder.report.index import render_index
 from correncoder.report.page import shared_files
 from correncoder.report.summary_text import Summary
 
-TABLE = "summary.csv"
-INDEX = "index.html"
-PASSED_OVER = "passed_over.csv"
-FORMAT_VERSION = 1
+_AGREEMENT = "agreement.html"
 
 
 class ResultsFolder:
@@ -50,42 +34,47 @@ class ResultsFolder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.state = path / ".correncoder"
+        self.state = path / STATE
 
     @property
     def holds_cohort(self) -> bool:
-        """Version 0.1.0 left no state, but its table."""
-        with suppress(OSError), (self.path / TABLE).open("rb") as table:
-            if table.readline(100).startswith(b"file,folder,median_rate_bpm,"):
-                return True
-        return (self.state / "inputs.json").is_file()
+        return (self.path / REGISTER).is_file() or overall.is_ours(self.path / overall.TABLE)
 
-    def assign(self, paths: Sequence[str], settings: Settings) -> list[str]:
-        """The name of each input's folder: the one that it had before, or else a free one."""
-        sources = [str(located(path)) for path in paths]
+    def assign(self, inputs: Sequence[Input], passed_over: PassedOver) -> dict[str, Input]:
+        """Each input by its folder's name: the one that it had before, or else a free one."""
         with self._lock("folder"):
-            owners, held = self._owners(), self._held()
-            for name, summary in held.items():
-                source = (summary.get("source") or {}).get("path")
-                if source and (name not in owners or _exists(source)):
-                    owners[name] = source
-            for name, source in owners.items():
-                # Mistyped, deleted because it failed, or a folder that can now be read.
-                if not _exists(source) or is_readable_folder(source):
-                    self._failure(name).unlink(missing_ok=True)
-            names = {source: name for name, source in owners.items()}
-            new = [source for source in sources if source not in names]
-            names |= self._moved(new, held, owners)
-            nameless = {name: held[name] for name in held if name not in owners}
-            new = [source for source in new if source not in names]
-            names |= first_release.recognise(new, nameless, self.path, settings)
-            in_use = [path.name for path in self.path.iterdir() if self._is_in_use(path)]
-            reserved = TABLE, INDEX, PASSED_OVER, PERIODS, METHODS, bids.FOLDER
-            chosen = folder_names(sources, {*owners, *in_use}, names, reserved)
-            owners |= dict(zip(chosen, sources, strict=True))
-            document = {"format_version": FORMAT_VERSION, "folders": owners}
-            write_text(self.state / "inputs.json", to_json(document))
-        return chosen
+            register, held = Register.open(self.path), self._held()
+            register.follow(inputs, held)
+            sources = [item.source or self._stand_in(item) for item in inputs]
+            files = {item.name for item in inputs}
+            for name, source in register.owners.items():
+                # Mistyped, deleted because it failed, a folder that can now be read, or copied.
+                failed = open_summary(self._note(name, "failed.json")) or {}
+                if source and (not file_of(source) or failed.get("file") in files):
+                    self._clear_notes(name)
+            known = {source: name for name, source in register.owners.items()}
+            inputs = _distinct(
+                inputs, {s: held[n]["file"] for s, n in known.items() if s and n in held}
+            )
+            in_use = [path.name for path in self.path.iterdir() if _is_in_use(path)]
+            names = folder_names(
+                [item.name for item in inputs],
+                {*register.owners, *in_use},
+                {i.name: known[s] for i, s in zip(inputs, sources, strict=True) if s in known},
+                (*overall.NAMES, _AGREEMENT, bids.FOLDER),
+            )
+            register.owners |= zip(names, sources, strict=True)
+            register.retire(held, sources)
+            left = register.passed_over.keys() - {*sources, *passed_over}
+            register.passed_over = passed_over | {
+                source: register.passed_over[source]
+                for source in sorted(left)
+                if file_of(source) or source.is_dir()
+            }
+            register.save()
+            for name, item in zip(names, inputs, strict=True):
+                self._note(name, "waiting").write_text(item.name, "utf-8", "backslashreplace")
+        return dict(zip(names, inputs, strict=True))
 
     @contextmanager
     def working_on(self, name: str, wait: bool) -> Iterator[None]:
@@ -95,65 +84,59 @@ class ResultsFolder:
                 partial.unlink(missing_ok=True)
             yield
 
-    def entry(self, name: str, source: str | None) -> Summary | None:
-        """A folder's summary, with the error of the last run on it if that failed."""
-        folder = self.path / name
-        entry = read_summary(folder)
-        if entry is not None:
-            entry = first_release.upgrade(entry, folder) | {"folder": name}
-            entry["has_report"] = "report" in written(entry) and (folder / FILES["report"]).exists()
-        with suppress(FileNotFoundError):
-            failed = json.loads(self._failure(name).read_bytes())
-            note = f"{failed['error']} The figures are those of an earlier run."
-            entry = entry | {"error": note} if entry else failed
-        return entry and entry | ({"source": {"path": source}} if source else {})
+    def entries(self) -> list[Summary]:
+        """The summaries of the inputs as they are now, each with its `folder` or its `error`."""
+        return self._survey(Register.open(self.path))[0]
 
-    def record(self, name: str, outcome: Summary, before: Summary | None) -> None:
+    def line(self, name: str, source: Path | None) -> str:
+        """One recording's line of the table, after a line break; empty if it has none."""
+        results = self._results(name)
+        if results and source and self._why_kept(name, source, results):
+            results = None
+        entry = self._with_failure(name, results)
+        return f"\n{overview_line(entry)}" if entry else ""
+
+    def record(self, name: str, source: Path | None, outcome: Summary, old_line: str) -> None:
         """Bring one row of the table up to date, so that a kill leaves it true."""
-        failure = self._failure(name)
         with self._lock("folder"):
+            self._clear_notes(name)
             if "error" in outcome:
-                write_text(failure, to_json(outcome))
-            else:
-                failure.unlink(missing_ok=True)
-            after = self.entry(name, str(located(outcome["file"])))
-            old, new = (f"\n{overview_line(entry)}" if entry else "" for entry in (before, after))
+                write_text(self._note(name, "failed.json"), to_json(outcome))
+            elif source and (file := file_of(source)):
+                self._note(name, "stamp").write_text(f"{stamp(file)} {outcome['source']['sha256']}")
             # A table that is open in a spreadsheet is no reason to stop: the end of the run
             # writes it again, and reports the trouble if it lasts.
             with suppress(OSError):
-                if old != new:
-                    text = (self.path / TABLE).read_bytes().decode()
-                    text = text.replace(old, "\n") if old else text
-                    write_text(self.path / TABLE, text if new in text else text + new[1:])
-
-    def stamp(self, name: str, stamp: str, outcome: Summary) -> None:
-        """Note that the files and options of this stamp gave these results."""
-        # Half a stamp matches nothing, so it needs no atomic write.
-        (self.state / f"{name}.stamp").write_text(f"{stamp} {outcome.get('fingerprint', '')}")
-
-    def is_stamped(self, name: str, stamp: str, summary: Summary | None) -> bool:
-        file = self.state / f"{name}.stamp"
-        expected = f"{stamp} {(summary or {}).get('fingerprint')}"
-        return file.exists() and file.read_bytes() == expected.encode()
+                if (line := self.line(name, source)) != old_line:
+                    table = overall.own_path(self.path, overall.TABLE)
+                    text = table.read_bytes().decode()
+                    text = text.replace(old_line, "\n") if old_line else text
+                    write_text(table, text if line in text else text + line[1:])
 
     def write_overview(self) -> list[Summary]:
-        """Write the table and the index of all that the folder holds, and return their rows."""
+        """Write the tables and the index of the inputs as they are now, and return their rows."""
         with self._lock("folder"):
-            owners = self._owners()
             for folder in (self.path, self.state):
                 for partial in folder.glob(PARTIAL_PATTERN):
                     partial.unlink(missing_ok=True)
-            others = sorted({path.name for path in self.path.iterdir()} - owners.keys())
-            found = (self.entry(name, owners.get(name)) for name in [*others, *owners])
-            entries = [entry for entry in found if entry]
-            # A run on a single file writes straight into the folder.
-            single = self.entry(".", None)
-            if single and (single.get("source") or {}).get("path") not in owners.values():
-                entries.insert(0, single)
-            lines = [",".join(OVERVIEW_COLUMNS) + "\n", *map(overview_line, entries)]
-            write_text(self.path / INDEX, render_index(entries))
-            write_text(self.path / TABLE, "".join(lines))
-            for path, content in overall_files(entries, self.path).items():
+            register = Register.open(self.path)
+            entries, kept = self._survey(register)
+            register.kept = {entry["folder"]: entry["reason"] for entry in kept}
+            register.save()
+            passed_over = list(register.passed_over.values())
+            waiting = [path.read_text("utf-8") for path in sorted(self.state.glob("*.waiting"))]
+            reasons = "".join(csv_line(row.values()) for row in passed_over)
+            texts = {
+                overall.INDEX: render_index(
+                    entries, kept, passed_over, waiting, self.path / _AGREEMENT
+                ),
+                overall.TABLE: ",".join(OVERVIEW_COLUMNS)
+                + "\n"
+                + "".join(map(overview_line, entries)),
+                overall.PASSED_OVER: reasons and f"file,reason\n{reasons}",
+                **overall.texts_about(entries),
+            }
+            for path, content in overall.overall_files(texts, self.path).items():
                 if content:
                     with atomic_path(path) as partial:
                         partial.write_bytes(content)
@@ -169,66 +152,108 @@ class ResultsFolder:
                 if not path.is_file() or path.read_bytes() != text.encode():
                     write_text(path, text)
 
-    def list_passed_over(self, reasons: dict[Path, str]) -> None:
-        """Write what the last search of folders did not take for recordings."""
-        lines = [csv_line([str(path), reason]) for path, reason in reasons.items()]
-        with self._lock("folder"):
-            if lines:
-                write_text(self.path / PASSED_OVER, "".join(["file,reason\n", *lines]))
-            else:
-                (self.path / PASSED_OVER).unlink(missing_ok=True)
-
     def clear_partials(self) -> None:
         """Remove what killed runs left half written, but nothing that is being written."""
-        for name in self._owners():
+        for name in Register.open(self.path).owners.keys() - {"."}:
             if any((self.path / name).glob(PARTIAL_PATTERN)):
                 with suppress(Timeout), self.working_on(name, wait=False):
                     pass
 
-    def _failure(self, name: str) -> Path:
-        return self.state / f"{name}.failed.json"
+    def _survey(self, register: Register) -> tuple[list[Summary], list[Summary]]:
+        """The entries that count, and the folders that are only kept, each with the `reason`."""
+        owners, entries, kept = register.owners, [], []
+        # A folder that was passed on without its inputs stays as it was.
+        is_away = not any(source and file_of(source) for source in owners.values())
+        for name in [*sorted({".", *self._subfolders()} - owners.keys()), *owners]:
+            results, source, reason = self._results(name), owners.get(name), None
+            if results and name in owners:
+                reason = (
+                    register.kept.get(name) if is_away else self._why_kept(name, source, results)
+                )
+            if results and reason:
+                kept.append(results | {"reason": reason})
+            if entry := self._with_failure(name, None if reason else results):
+                entries.append(entry | {"directory": (source or Path(entry["file"])).parent.name})
+        return _spelled_alike(entries), kept
+
+    def _why_kept(self, name: str, source: Path | None, results: Summary) -> str | None:
+        """None if the input is still the one that gave these results."""
+        if source is None:
+            return "its recording has newer results"
+        if (file := file_of(source)) is None:
+            return "its recording was deleted, moved or renamed"
+        note, digest = self._note(name, "stamp"), results["source"]["sha256"]
+        with suppress(OSError, InputError):  # what can't be read is not known to have changed
+            mark = f"{stamp(file)} {digest}"
+            if digest and not (note.exists() and note.read_text() == mark):
+                if content_digest(source, file) != digest:
+                    return "its recording has changed since"
+                note.write_text(mark)  # half a stamp matches nothing, so this need not be atomic
+        return None
+
+    def _results(self, name: str) -> Summary | None:
+        if (summary := read_summary(self.path / name)) is None:
+            return None
+        is_there = "report" in summary["outputs"] and (self.path / name / FILES["report"]).exists()
+        return summary | {"folder": name, "has_report": is_there}
+
+    def _with_failure(self, name: str, results: Summary | None) -> Summary | None:
+        failed = open_summary(self._note(name, "failed.json"))
+        if not (failed and results):
+            return failed or results
+        return results | {"error": f"{failed['error']} The figures are those of an earlier run."}
+
+    def _held(self) -> dict[str, Summary]:
+        found = ((name, read_summary(self.path / name)) for name in [".", *self._subfolders()])
+        return {name: summary for name, summary in found if summary}
+
+    def _subfolders(self) -> list[str]:
+        return sorted(path.name for path in self.path.iterdir() if path.is_dir())
+
+    def _stand_in(self, item: Input) -> Path:
+        """A table or standard input has no file that could go away, so an empty one owns it."""
+        self._note(item.name, "input").touch()
+        return self._note(item.name, "input").resolve()
+
+    def _note(self, name: str, kind: str) -> Path:
+        return self.state / f"{name}.{kind}"
+
+    def _clear_notes(self, name: str) -> None:
+        for kind in ("waiting", "failed.json"):
+            self._note(name, kind).unlink(missing_ok=True)
 
     def _lock(self, name: str) -> FileLock:
         self.state.mkdir(parents=True, exist_ok=True)
-        return FileLock(self.state / f"{name}.lock")
-
-    def _owners(self) -> dict[str, str]:
-        """For each folder's name its input's path, in the order in which they first came."""
-        file = self.state / "inputs.json"
-        if not file.exists():
-            return {}
-        try:
-            document = json.loads(file.read_bytes())
-            if document["format_version"] > FORMAT_VERSION:
-                raise FileError(f"{self.path} is from a newer release: upgrade correncoder.")
-            return dict(document["folders"])
-        except (json.JSONDecodeError, UnicodeError, KeyError, TypeError):
-            raise FileError(f"{file} is damaged: delete it, and it will be made again.") from None
-
-    def _held(self) -> dict[str, Summary]:
-        found = ((path.name, read_summary(path)) for path in sorted(self.path.iterdir()))
-        return {name: summary for name, summary in found if summary}
-
-    @staticmethod
-    def _is_in_use(path: Path) -> bool:
-        return not path.is_dir() or any((path / name).exists() for name in FILES.values())
-
-    @staticmethod
-    def _moved(new: list[str], held: dict[str, Summary], owners: dict[str, str]) -> dict[str, str]:
-        """The folders of inputs that are no longer where they were, known by name and content."""
-        lost = {
-            (Path(owners[name]).name, summary["source"]["sha256"]): name
-            for name, summary in held.items()
-            if summary.get("source") and not _exists(owners[name])
-        }
-        file_names = {file_name for file_name, _ in lost}
-        moved = {}
-        for source in map(Path, new):
-            with suppress(OSError, KeyError):
-                if source.name in file_names:
-                    moved[str(source)] = lost.pop((source.name, sha256(source)))
-        return moved
+        return FileLock(self._note(name, "lock"))
 
 
-def _exists(path: str) -> bool:
-    return os.path.exists(path)  # noqa: PTH110  (Path's raises inside an unreadable folder)
+def _is_in_use(path: Path) -> bool:
+    return not path.is_dir() or any((path / name).exists() for name in FILES.values())
+
+
+def _distinct(inputs: Sequence[Input], earlier: dict[Path, str]) -> list[Input]:
+    """Each input takes as many more folders into its name as it had before, or now needs."""
+    sources = {item.source for item in inputs}
+    taken = {name for source, name in earlier.items() if source not in sources and file_of(source)}
+    renamed = []
+    for item in inputs:
+        name = item.name
+        if item.source:
+            name = before if (before := earlier.get(item.source, "")).endswith(f"/{name}") else name
+            above = list(item.source.parts[1 : -1 - name.count("/")])
+            while name in taken and above:
+                name = f"{above.pop()}/{name}"
+        taken.add(name)
+        renamed.append(replace(item, name=name))
+    return renamed
+
+
+def _spelled_alike(entries: list[Summary]) -> list[Summary]:
+    """`Rest` in one recording's events and `rest` in another's are one condition."""
+    spelled: dict[str, str] = {}
+    for entry in entries:
+        for row in entry.get("periods", ()):
+            row["period"] = spelled.setdefault(plain(row["period"]), row["period"])
+        if baseline := entry.get("baseline"):
+            entry["baseline"] = spelled.setdefault(plain(baseline), baseline)
+    return entries

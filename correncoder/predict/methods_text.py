@@ -81,9 +81,7 @@ def _what(group: list[Summary]) -> str:
         text += f" The signal was missing for {duration(gap_s)} in all."
     text += " Rates are summarised as the median of the reliable windows."
     if weak := sum(entry.get("evidence", {}).get("grade") in ("weak", "none") for entry in group):
-        text += (
-            f" In {count(weak, 'recording')}, too few were reliable for the median to be trusted."
-        )
+        text += f" In {count(weak, 'recording')}, too few were reliable to give a median."
     if any(entry.get("periods") for entry in group):
         text += " A window or a breath counted for a period only if it lay wholly inside it."
     return text

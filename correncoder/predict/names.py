@@ -2,14 +2,11 @@
 
 import os
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import chain, count, takewhile
 from pathlib import Path
 
 from correncoder.predict.outputs import FILES
-
-UNPACKED = str(Path(".correncoder", "unpacked"))
-"""Where archives are unpacked, each under its own absolute path."""
 
 _LONGEST_NAME = 200  # bytes; file systems allow 255
 
@@ -20,15 +17,14 @@ def folder_names(
     known: Mapping[str, str],
     reserved: Collection[str],
 ) -> list[str]:
-    """A folder name for each absolute path, distinct even where the file system ignores case.
+    """A folder name for each input's name, distinct even where the file system ignores case.
 
     It is the file's path below the folder that holds them all, joined by `_`, without the
     extension unless that is all that tells two files apart. A `known` path keeps its name. In
     place of a name that is `taken`, one with the next folder above is tried, and then numbers.
     """
-    parts = [Path(path.rpartition(UNPACKED)[2]).parts[1:] for path in paths]
-    levels = zip(*(part[:-1] for part in parts), strict=False)
-    shared = len(list(takewhile(lambda level: len(set(level)) == 1, levels)))
+    parts = [path.split("/") for path in paths]
+    shared = shared_levels(parts)
     full = ["_".join(part[shared:]) for part in parts]
     short = [Path(name.removesuffix(".gz")).stem.strip(". ") or "recording" for name in full]
     uses = Counter(name.casefold() for name in short)
@@ -46,3 +42,9 @@ def folder_names(
         names.append(known.get(path) or next(c for c in choices if c.casefold() not in used))
         used.add(names[-1].casefold())
     return names
+
+
+def shared_levels(paths: Iterable[Sequence[str]]) -> int:
+    """How many folders from the top these paths, given by their parts, have in common."""
+    levels = zip(*(parts[:-1] for parts in paths), strict=False)
+    return len(list(takewhile(lambda level: len(set(level)) == 1, levels)))

@@ -1,39 +1,39 @@
 """The output files of one recording, and writing them so that nothing is lost."""
 
 import json
-import warnings
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 
-from correncoder.errors import ConfigError, FileError, InputWarning
+from correncoder.errors import ConfigError, FileError
 from correncoder.files import atomic_paths, to_json
 from correncoder.predict import bids
 from correncoder.predict.analysis import Analysis
 from correncoder.predict.edf import write_edf
-from correncoder.predict.methods_text import OPENING, methods_text
-from correncoder.predict.periods import period_table
 from correncoder.predict.summary import FORMAT_VERSION
 from correncoder.predict.tables import (
     write_breaths,
+    write_pauses,
     write_rates,
     write_reference_breaths,
     write_waveform,
 )
 from correncoder.report.page import render
 from correncoder.report.summary_text import Summary
+from correncoder.stored.outputs import upgrade_summary
 
 SUMMARY = "summary.json"
 FILES = {
     "rate": "rate.csv",
     "waveform": "waveform.csv",
     "breaths": "breaths.csv",
+    "pauses": "pauses.csv",
     "report": "report.html",
     "edf": "breathing.edf",
     "summary": SUMMARY,
 }
-PERIODS, METHODS, REFERENCE_BREATHS = "periods.csv", "methods.txt", "reference_breaths.csv"
+REFERENCE_BREATHS = "reference_breaths.csv"
 OUTPUTS = (*FILES, "bids")
-DEFAULT_OUTPUTS = ("rate", "waveform", "breaths", "report", "summary")
+DEFAULT_OUTPUTS = ("rate", "waveform", "breaths", "pauses", "report", "summary")
 
 
 def choose_outputs(names: str | Iterable[str] | None) -> tuple[str, ...]:
@@ -53,24 +53,6 @@ def output_paths(path: str, outputs: Collection[str], folder: Path, out: Path) -
     files = [folder / name for output, name in FILES.items() if output in outputs]
     files += [folder / REFERENCE_BREATHS] if "breaths" in outputs else []
     return [*(bids.targets(path, out) if "bids" in outputs else ()), *files]
-
-
-def overall_files(entries: Sequence[Summary], out: Path) -> dict[Path, bytes]:
-    """The files that cover all recordings under `out`. An empty one is not to exist.
-
-    Their names are common ones, so a file of the user's own is left alone.
-    """
-    files = {}
-    for name, text, opening in (
-        (PERIODS, period_table(entries), "file,folder,subject,period,kind,"),
-        (METHODS, methods_text(entries), OPENING),
-    ):
-        if not (out / name).exists() or (out / name).read_bytes().startswith(opening.encode()):
-            files[out / name] = text.encode(errors="backslashreplace")
-        elif text:
-            message = f"{out / name} is your own file, so ours was not written: rename it."
-            warnings.warn(message, InputWarning, stacklevel=2)
-    return files
 
 
 def write_outputs(
@@ -94,6 +76,7 @@ def write_outputs(
         "rate": write_rates,
         "waveform": write_waveform,
         "breaths": write_breaths,
+        "pauses": write_pauses,
         "report": write_report,
         "edf": write_edf,
     }
@@ -118,28 +101,30 @@ def render_report(analysis: Analysis, summary: Summary, in_cohort: bool = False)
 
 def read_summary(folder: Path) -> Summary | None:
     """What `write_outputs` left in a folder, if anything."""
+    return open_summary(folder / SUMMARY, "correncoder_version")
+
+
+def open_summary(file: Path, mark: str = "error") -> Summary | None:
+    """A summary or a failure of any release; None for a file that lacks the key `mark`."""
     try:
-        summary: Summary = json.loads((folder / SUMMARY).read_bytes())
-        if not {"correncoder_version", "file", "input", "rate"} <= summary.keys():
+        summary: Summary = json.loads(file.read_bytes())
+        if not {mark, "format_version", "file", "warnings"} <= summary.keys():
             return None
     except (OSError, ValueError, AttributeError):
         return None
     if summary["format_version"] > FORMAT_VERSION:
-        raise FileError(f"{folder / SUMMARY} is from a newer release: upgrade correncoder.")
+        raise FileError(f"{file} is from a newer release: upgrade correncoder.")
+    if summary["format_version"] < FORMAT_VERSION:
+        return upgrade_summary(summary, file.parent)
     return summary
-
-
-def written(summary: Summary | None) -> Collection[str]:
-    """The outputs that were written with a summary. Version 0.1.0 always wrote the default ones."""
-    return summary.get("outputs", DEFAULT_OUTPUTS) if summary else ()
 
 
 def describe_written(folder: Path) -> str:
     """Where to find what `write_outputs` wrote."""
     summary = read_summary(folder) or {}
-    outputs = written(summary)
-    names = [FILES.get(name, f"{name}/") for name in outputs if name != "report"]
-    names += [name for name in (REFERENCE_BREATHS, PERIODS, METHODS) if name in summary["sizes"]]
-    if "report" not in outputs:
+    names = [name for name in summary["sizes"] if (folder / name).exists()]
+    names += [SUMMARY, *[f"{bids.FOLDER}/"] * ("bids" in summary["outputs"])]
+    if FILES["report"] not in names:
         return f"Written to {folder}: {', '.join(names)}."
+    names.remove(FILES["report"])
     return f"Open {folder / FILES['report']} in a browser. Beside it: {', '.join(names)}."

@@ -7,14 +7,14 @@ import numpy as np
 
 from correncoder.files import csv_line
 from correncoder.methods.reliability import GAP_REASON
-from correncoder.predict.analysis import Analysis
+from correncoder.predict.events import Spans
 from correncoder.recording import Array
 from correncoder.report.reliability import irregular_share, weigh_evidence
 from correncoder.report.summary_text import Summary
-from correncoder.results import WINDOW_COLUMNS, Breaths
+from correncoder.results import WINDOW_COLUMNS, Breaths, Estimate
 
 COLUMNS = (  # noqa: SIM905
-    "file folder subject period kind start_s duration_s signal_s reliable_s reliable_share "
+    "file folder subject period kind start_s end_s duration_s signal_s reliable_s reliable_share "
     "evidence windows reliable_windows median_rate_bpm q1_rate_bpm q3_rate_bpm sd_rate_bpm "
     "pulse_bpm irregular_pulse_share breaths mean_breath_s sd_breath_s cv_breath rmssd_breath_s "
     "reference_rate_bpm window_s note"
@@ -23,16 +23,18 @@ COLUMNS = (  # noqa: SIM905
 _HOUR_S = 3600.0
 
 
-def measure_periods(analysis: Analysis) -> list[Summary]:
+def measure_periods(
+    found: Estimate, duration_s: float, conditions: Spans, reference_bpm: Array | None = None
+) -> list[Summary]:
     """One row for each condition, and for each hour of a recording that has a second one."""
-    duration_s = analysis.recording.duration_s
-    periods = [(label, "condition", spans) for label, spans in analysis.conditions.items()]
-    starts_s = np.arange(0, duration_s - analysis.estimate.window_s, _HOUR_S).tolist()
+    periods = [(label, "condition", spans) for label, spans in conditions.items()]
+    starts_s = np.arange(0, duration_s - found.window_s, _HOUR_S).tolist()
     for number, start_s in enumerate(starts_s if len(starts_s) > 1 else (), 1):
         periods.append((f"hour {number}", "hour", [(start_s, min(start_s + _HOUR_S, duration_s))]))
-    sure = analysis.estimate.breaths[analysis.estimate.reliable_breaths]
+    sure = found.breaths[found.reliable_breaths]
     return [
-        {"period": label, "kind": kind, **_measure(analysis, np.reshape(spans, (-1, 2)), sure)}
+        {"period": label, "kind": kind}
+        | _measure(found, np.reshape(spans, (-1, 2)), sure, reference_bpm)
         for label, kind, spans in periods
     ]
 
@@ -61,9 +63,10 @@ def period_table(entries: Iterable[Summary]) -> str:
     return ",".join(COLUMNS) + "\n" + "".join(lines) if lines else ""
 
 
-def _measure(analysis: Analysis, spans_s: Array, breaths: Breaths) -> Summary:
+def _measure(
+    whole: Estimate, spans_s: Array, breaths: Breaths, reference_bpm: Array | None
+) -> Summary:
     # Only the nearby windows, or a recording of many hours would take quadratic time.
-    whole = analysis.estimate
     ends_s = [spans_s.min(), spans_s.max()] if len(spans_s) else [0, 0]
     first, stop = whole.start_s.searchsorted(ends_s)
     near = slice(max(0, first - 2), stop + 2)
@@ -80,16 +83,17 @@ def _measure(analysis: Analysis, spans_s: Array, breaths: Breaths) -> Summary:
         pulse_bpm=np.where(inside, found.pulse_bpm, np.nan),
     )
     evidence, rate_bpm = weigh_evidence(own, duration_s - lost_s), found.rate_bpm[own.reliable]
-    reference = analysis.reference
-    reference_bpm = reference.rate_bpm[near][own.reliable] if reference else np.empty(0)
+    reference_bpm = np.empty(0) if reference_bpm is None else reference_bpm[near][own.reliable]
     note = "no window lies inside it" if len(spans_s) else "outside the recording"
     if len(spans_s) and np.diff(spans_s).max() < found.window_s:
         note = "shorter than a window"
     return {
         "spans_s": spans_s.round(3).tolist(),
         "start_s": number(spans_s[0, 0]) if len(spans_s) else None,
+        "end_s": number(spans_s[-1, 1]) if len(spans_s) else None,
         "duration_s": number(duration_s),
-        **{name: evidence[name] for name in ("signal_s", "reliable_s", "reliable_share")},
+        **{name: evidence[name] for name in ("signal_s", "reliable_s")},
+        "reliable_share": evidence["reliable_share"] if inside.any() else None,
         "evidence": evidence["grade"],
         "windows": int(inside.sum()),
         "reliable_windows": len(rate_bpm),

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from correncoder.report.summary_text import Summary, method_setup
 
 def read_folder(out: Path) -> pd.DataFrame:
     """A row for each window of the recordings that were analysed with `--reference`."""
-    entries, tables, left_out = _entries(out), [], []
+    entries, tables, left_out = ResultsFolder(out).entries(), [], []
     for entry in entries:
         if "error" in entry or not entry["reference"] or not _rates(out, entry).is_file():
             left_out.append(entry["file"])
@@ -55,14 +55,9 @@ def add_page(out: Path, result: Agreement) -> bool:
     results, page = ResultsFolder(out), out / PAGE
     is_free = not page.exists() or b'content="correncoder"' in page.read_bytes()
     if can_add := results.holds_cohort and is_free and os.access(out, os.W_OK):
-        write_text(page, render_page(result, out.resolve().name, cohort_digest(_entries(out))))
+        write_text(page, render_page(result, out.resolve().name, cohort_digest(results.entries())))
         results.write_overview()
     return can_add
-
-
-def _entries(out: Path) -> list[Summary]:
-    names = [".", *sorted(path.name for path in out.iterdir() if path.is_dir())]
-    return [entry for name in names if (entry := ResultsFolder(out).entry(name, None))]
 
 
 def _rates(out: Path, entry: Summary) -> Path:
@@ -77,11 +72,10 @@ def _windows(path: Path, entry: Summary) -> pd.DataFrame:
         period[lie_inside(start_s, end_s, np.reshape(row["spans_s"], (-1, 2)))] += (
             f" + {row['period']}"
         )
-    source = (entry.get("source") or {}).get("path") or entry["file"]
     return table.assign(
         period=[labels.removeprefix(" + ") for labels in period],
         subject=person(entry),
         method=method_setup(entry["method"]),
         file=entry["file"],
-        directory=PureWindowsPath(source).parent.name,  # it takes either kind of slash
+        directory=entry["directory"],
     )

@@ -10,24 +10,31 @@ from correncoder.evaluation.concordance import bland_altman, concordance
 from correncoder.files import sha256
 from correncoder.predict.analysis import Analysis
 from correncoder.predict.periods import measure_periods, number, quantile
-from correncoder.recording import Array
+from correncoder.recording import Array, Recording
 from correncoder.report.reliability import irregular_share, weigh_evidence
 from correncoder.report.summary_text import Summary
-from correncoder.results import Breaths, Estimate
+from correncoder.results import Estimate
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _TREND_PARTS = 32
 _MOST_GAPS = 100
 
-DUTY_CYCLE_VALIDATED = False
-"""While False, every output that gives a duty cycle calls it unvalidated."""
+# Each of these gives the rate away, so none is given where too little of the signal is reliable.
+_RATES = (  # noqa: SIM905
+    "median_bpm p5_bpm p95_bpm median_all_bpm median_rate_bpm q1_rate_bpm q3_rate_bpm sd_rate_bpm "
+    "median_length_s mean_breath_s"
+).split()
+# The phases hardly beat a constant, and the breaths' spread reads a quarter to a third low.
+_UNVALIDATED = (  # noqa: SIM905
+    "median_inspiration_s median_expiration_s median_duty_cycle sd_breath_s cv_breath "
+    "rmssd_breath_s"
+).split()
 
 
 def summarise(analysis: Analysis, warnings: Sequence[str] = ()) -> Summary:
     """Plain values only, with None for whatever is unknown."""
     recording, found, settings = analysis.recording, analysis.estimate, analysis.settings
-    breaths = found.breaths[found.reliable_breaths]
-    reference = None
+    reference, reference_bpm = None, None
     if analysis.reference is not None:
         reference_bpm = analysis.reference.rate_bpm
         reference = {
@@ -39,35 +46,31 @@ def summarise(analysis: Analysis, warnings: Sequence[str] = ()) -> Summary:
             "waveform": {name: number(x) for name, x in analysis.reference.likeness.items()}
             | {"is_alike": analysis.reference.is_alike},
         }
-    reliable_bpm, gap_s = found.rate_bpm[found.reliable], np.diff(found.gaps_s).sum()
-    longest = np.sort(np.argsort(-np.diff(found.gaps_s).ravel(), kind="stable")[:_MOST_GAPS])
     served = np.bincount(found.channel, minlength=len(analysis.channels)) / len(found)
     used = dict(zip(analysis.channels, map(number, served), strict=True))
     weights = settings.weights_file
-    return {
+    periods = measure_periods(
+        found, recording.duration_s, analysis.events.conditions, reference_bpm
+    )
+    summary = {
         "format_version": FORMAT_VERSION,
         "correncoder_version": __version__,
-        "file": analysis.path,
-        "subject": analysis.subject,
+        "file": analysis.input.name,
+        "subject": analysis.events.subject,
         "input": {
             "format": recording.format,
             "channel": recording.channel,
             "other_channels": list(recording.other_channels),
             "channels_used": used if len(used) > 1 else None,
             "fs_hz": round(float(recording.fs), 6),
-            "duration_s": number(recording.duration_s),
-            "start_time": recording.start_time.isoformat() if recording.start_time else None,
-            "clock_changes": [list(change) for change in recording.clock_changes],
             "start_offset_s": recording.start_offset_s,
-            "gaps": len(found.gaps_s),
-            "gap_s": number(gap_s),
-            "gaps_s": found.gaps_s[longest].round(3).tolist(),
+            **extent(found, recording),
             "notes": [note for note in recording.notes if note not in warnings],
         },
         "method": {
             "name": analysis.method,
             "network": settings.network,
-            "weights": settings.weights or (weights and weights.name),
+            "weights": weights and weights.name,
             "weights_file": weights and weights.name,
             "weights_sha256": weights and sha256(weights),
             "trained_on": sorted({name.partition("/")[0] for name in settings.training_subjects}),
@@ -78,6 +81,34 @@ def summarise(analysis: Analysis, warnings: Sequence[str] = ()) -> Summary:
             "waveform_kind": found.waveform_kind,
             "waveform_fs_hz": float(found.waveform_fs),
         },
+        **figures(found, recording.duration_s),
+        "reference": reference,
+        "warnings": list(warnings),
+        "periods": periods,
+        "baseline": analysis.events.baseline,
+        "unvalidated": settings.unvalidated,
+    }
+    return withhold(summary)
+
+
+def extent(found: Estimate, recording: Recording | Estimate) -> Summary:
+    """A recording's length, clock and gaps."""
+    lengths_s = np.diff(found.gaps_s).ravel()
+    longest = np.sort(np.argsort(-lengths_s, kind="stable")[:_MOST_GAPS])
+    return {
+        "duration_s": number(recording.duration_s),
+        "start_time": recording.start_time.isoformat() if recording.start_time else None,
+        "clock_changes": [list(change) for change in recording.clock_changes],
+        "gaps": len(found.gaps_s),
+        "gap_s": number(lengths_s.sum()),
+        "gaps_s": found.gaps_s[longest].round(3).tolist(),
+    }
+
+
+def figures(found: Estimate, duration_s: float) -> Summary:
+    """What an estimate says by itself, before anything is withheld."""
+    reliable_bpm, breaths = found.rate_bpm[found.reliable], found.breaths[found.reliable_breaths]
+    return {
         "rate": {
             "median_bpm": quantile(reliable_bpm, 0.5),
             "p5_bpm": quantile(reliable_bpm, 0.05),
@@ -88,16 +119,37 @@ def summarise(analysis: Analysis, warnings: Sequence[str] = ()) -> Summary:
             "reliable_share": round(len(reliable_bpm) / len(found), 6),
             "unreliable_reasons": dict(Counter(found.reason[~found.reliable]).most_common()),
         },
-        "breaths": {"count": len(found.breaths), **_timing(breaths)},
-        "reference": reference,
-        "warnings": list(warnings),
+        "breaths": {
+            "count": len(found.breaths),
+            "reliable_count": len(breaths),
+            **{
+                f"median_{name}": quantile(getattr(breaths, name), 0.5)
+                for name in ("length_s", "inspiration_s", "expiration_s", "duty_cycle")
+            },
+            "duty_cycle_validated": False,
+        },
         "pulse": {
             "median_bpm": quantile(found.pulse_bpm, 0.5),
             "irregular_share": number(irregular_share(found)),
         },
-        **over_time(found, recording.duration_s, gap_s),
-        "periods": measure_periods(analysis),
+        "pauses_s": found.pauses_s.round(3).tolist(),
+        **over_time(found, duration_s, np.diff(found.gaps_s).sum()),
     }
+
+
+def withhold(summary: Summary) -> Summary:
+    """Blank the figures that rest on weak evidence, and the unvalidated ones unless asked for."""
+
+    def blanked(part: Summary, grade: str | None) -> Summary:
+        names = [] if summary["unvalidated"] else _UNVALIDATED
+        names = [*_RATES, *_UNVALIDATED] if grade in ("weak", "none") else names
+        return part | dict.fromkeys(part.keys() & names)
+
+    grade = summary.get("evidence", {}).get("grade")
+    if grade == "weak":
+        summary = summary | {"trend_bpm": [None] * len(summary["trend_bpm"])}
+    parts = {name: blanked(summary[name], grade) for name in ("rate", "breaths")}
+    return summary | parts | {"periods": [blanked(p, p["evidence"]) for p in summary["periods"]]}
 
 
 def over_time(found: Estimate, duration_s: float, gap_s: float) -> Summary:
@@ -110,16 +162,6 @@ def over_time(found: Estimate, duration_s: float, gap_s: float) -> Summary:
             round(float(np.median(rate_bpm[reliable])), 1) if reliable.any() else None
             for rate_bpm, reliable in shares
         ],
-    }
-
-
-def _timing(breaths: Breaths) -> Summary:
-    return {
-        "reliable_count": len(breaths),
-        "median_inspiration_s": quantile(breaths.inspiration_s, 0.5),
-        "median_expiration_s": quantile(breaths.expiration_s, 0.5),
-        "median_duty_cycle": quantile(breaths.duty_cycle, 0.5),
-        "duty_cycle_validated": DUTY_CYCLE_VALIDATED,
     }
 
 

@@ -1,6 +1,7 @@
 """The CSV files. A day's waveform has millions of rows, so they are formatted in blocks."""
 
 from collections.abc import Callable
+from datetime import time, timedelta, timezone
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from correncoder.recording import Array, Recording
 from correncoder.report.summary_text import Summary
 
 _BLOCK = 50_000
+_PHASES = ("inspiration_s", "expiration_s", "duty_cycle")
 
 Columns = dict[str, tuple[str, Array]]
 """For each column's name, its printf format and its values."""
@@ -52,6 +54,7 @@ def write_waveform(path: Path, analysis: Analysis) -> None:
             "time_s": ("%.3f", time_s),
             "waveform": ("%.5g", found.waveform[rows]),
             **_clock("time", analysis.recording, time_s),
+            **({} if found.volume is None else {"volume": ("%.5g", found.volume[rows])}),
         }
 
     write_columns(path, len(found.waveform), columns)
@@ -63,19 +66,40 @@ def write_breaths(path: Path, analysis: Analysis) -> None:
 
     def columns(rows: slice) -> Columns:
         breaths = analysis.estimate.breaths[rows]
-        names = ("start_s", "inspiration_s", "expiration_s", "duty_cycle")
         return {
-            **{name: ("%.3f", getattr(breaths, name)) for name in names},
+            "start_s": ("%.3f", breaths.start_s),
+            **{n: ("%.3f", _if_asked(getattr(breaths, n), analysis)) for n in _PHASES},
             "reliable": ("%s", reliable[rows]),
             **_clock("start_time", analysis.recording, breaths.start_s),
+            "length_s": ("%.3f", breaths.length_s),
         }
 
     write_columns(path, len(reliable), columns)
 
 
+def write_pauses(path: Path, analysis: Analysis) -> None:
+    """One row a pause."""
+
+    def columns(rows: slice) -> Columns:
+        start_s, end_s = analysis.estimate.pauses_s[rows].T
+        return {
+            "start_s": ("%.3f", start_s),
+            "end_s": ("%.3f", end_s),
+            "duration_s": ("%.3f", end_s - start_s),
+            **_clock("start_time", analysis.recording, start_s),
+        }
+
+    write_columns(path, len(analysis.estimate.pauses_s), columns)
+
+
 def write_reference_breaths(path: Path, analysis: Analysis) -> None:
     """One row for each of the reference's breaths, with ours beside it."""
     table = analysis.reference.matched_breaths(analysis.estimate) if analysis.reference else {}
+    for prefix in ("", "ppg_"):
+        table[f"{prefix}length_s"] = (
+            table[f"{prefix}inspiration_s"] + table[f"{prefix}expiration_s"]
+        )
+    table |= {f"ppg_{name}": _if_asked(table[f"ppg_{name}"], analysis) for name in _PHASES}
 
     def columns(rows: slice) -> Columns:
         return {name: ("%s" if x.dtype == bool else "%.3f", x[rows]) for name, x in table.items()}
@@ -98,18 +122,25 @@ def write_columns(path: Path, length: int, columns: Callable[[slice], Columns]) 
             file.write(text.replace(",nan", ","))
 
 
+def _if_asked(unvalidated: Array, analysis: Analysis) -> Array:
+    return unvalidated if analysis.settings.unvalidated else np.full(len(unvalidated), np.nan)
+
+
 def _clock(name: str, recording: Recording, time_s: Array) -> Columns:
-    """An ISO 8601 column, if the recording has a clock time. One with a zone keeps its first."""
+    """An ISO 8601 column of what the recording's clock showed, if it has one."""
     if (start := recording.start_time) is None:
         return {}
-    if start.tzinfo is None:
-        time_s = time_s + sum(
-            shift_s * (time_s >= at_s) for at_s, shift_s in recording.clock_changes
-        )
+    changes = np.reshape(recording.clock_changes, (-1, 2))
+    shifts_s, passed = np.cumsum([0, *changes[:, 1]]), changes[:, 0].searchsorted(time_s, "right")
     origin = np.datetime64(start.replace(tzinfo=None), "us") + np.timedelta64(500, "us")
-    times = origin + np.rint(time_s * 1e6).astype("timedelta64[us]")
-    zone = start.isoformat(timespec="seconds")[19:]
-    return {name: (f"%s{zone}", np.datetime_as_string(times, unit="ms"))}
+    times = origin + np.rint((time_s + shifts_s[passed]) * 1e6).astype("timedelta64[us]")
+    text = np.datetime_as_string(times, unit="ms")
+    if (offset := start.utcoffset()) is None:
+        return {name: ("%s", text)}
+    zones = [
+        time(tzinfo=timezone(offset + timedelta(0, s))).isoformat()[8:] for s in shifts_s.tolist()
+    ]
+    return {name: ("%s", np.char.add(text, np.array(zones)[passed]))}
 
 
 def _quote(text: str) -> str:
@@ -143,10 +174,10 @@ OVERVIEW_COLUMNS = {
     "irregular_pulse_share": "pulse.irregular_share",
     "reference_waveform_r": "reference.waveform.r_best",
     "network": "method.network",
-    "source": "source.path",
     "subject": "subject",
     "window_s": "method.window_s",
     "step_s": "method.step_s",
+    "pauses": "pauses",
 }
 
 
@@ -158,6 +189,8 @@ def overview_row(summary: Summary) -> dict[str, object]:
             value = (value or {}).get(key)
         return " ".join(value) or None if isinstance(value, list) else value
 
+    # A count of 0 would claim that there were none, when many are missed.
+    summary = summary | {"pauses": len(summary.get("pauses_s", ())) or None}
     return {name: cell(summary, keys) for name, keys in OVERVIEW_COLUMNS.items()}
 
 

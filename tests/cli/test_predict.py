@@ -15,8 +15,10 @@ from correncoder import estimate, read, simulate
 from correncoder.cli import main
 from correncoder.predict import job, outputs
 from correncoder.predict.analysis import Settings
+from correncoder.predict.sources import Input
 
-FILES = {"rate.csv", "waveform.csv", "breaths.csv", "report.html", "summary.json", "methods.txt"}
+TABLES = {"rate.csv", "waveform.csv", "breaths.csv", "pauses.csv"}
+FILES = {*TABLES, "report.html", "summary.json", "methods.txt"}
 FAST = ("--method", "pulse-interval")
 
 
@@ -43,7 +45,7 @@ def predict(capsys):
 
 
 def test_the_files_hold_what_the_library_finds(predict, night):
-    status, printed, _ = predict(night, "--method", "correncoder", "--out", "out")
+    status, printed, _ = predict(night, "--method", "correncoder", "--out", "out", "--unvalidated")
     assert status == 0 and "report.html" in printed
     assert {path.name for path in Path("out").iterdir()} == FILES
     found = estimate(read(night).ppg, 50, "correncoder")
@@ -57,7 +59,7 @@ def test_the_files_hold_what_the_library_finds(predict, night):
     breaths = pd.read_csv("out/breaths.csv").drop(columns="reliable")
     pd.testing.assert_frame_equal(breaths, found.breaths.to_frame(), atol=1e-3)
     summary = json.loads(Path("out/summary.json").read_text())
-    assert summary["format_version"] == 1
+    assert summary["format_version"] == 2
     assert summary["rate"]["median_all_bpm"] == pytest.approx(12, abs=0.5)
 
 
@@ -134,7 +136,7 @@ def test_nor_is_a_file_given_on_standard_input(predict, night, monkeypatch):
 def test_a_warning_names_its_file_and_is_kept(predict, night):
     status, printed, error = predict(".", *FAST, "--fs", 60, "--json")
     (warning,) = json.loads(printed)["recordings"][0]["warnings"]
-    assert (status, error) == (0, f"warning: night.csv: {warning}\n")
+    assert (status, error) == (0, f"warning: {Path.cwd().name}/night.csv: {warning}\n")
     assert "60" in warning and predict(night, *FAST, "--fs", 60)[2] == f"warning: {warning}\n"
 
 
@@ -172,7 +174,7 @@ def test_a_pattern_is_expanded_unless_a_file_has_that_name(predict, night):
     assert "2 of 2 files" in predict("*.csv", *FAST, "--jobs", 1)[1]
     assert "*.edf" in predict("*.edf")[2]
     deep = write_recording(Path("a/b/deep.csv"))
-    assert json.loads(predict("**/d*.csv", *FAST, "--json")[1])["file"] == str(deep)
+    assert json.loads(predict("**/d*.csv", *FAST, "--json")[1])["file"] == deep.name
 
 
 def test_a_users_own_network_does_not_pass_for_the_papers(predict, night):
@@ -209,7 +211,7 @@ def test_time_between_bursts_does_not_count_against_them(predict, data_root):
 @pytest.mark.parametrize(("name", "kind"), [("co2", "capnogram"), ("belt", "volume")])
 def test_a_reference_is_set_beside_a_waveform_of_its_kind(night, name, kind):
     night.write_text(night.read_text().replace("co2", name))
-    analysis, summary = job.predict_one(str(night), Settings(reference=name), None)
+    analysis, summary = job.predict_one(Input.of(str(night)), Settings(reference=name), None)
     expected = estimate(read(night).ppg, 50, waveform=kind).waveform
     np.testing.assert_array_equal(analysis.reference.estimate.waveform, expected)
     np.testing.assert_array_equal(
@@ -237,13 +239,16 @@ def test_a_second_run_skips_the_outputs_of_the_first(predict, night):
     for _ in range(2):
         status, printed, _ = predict(".", night, *FAST, "--out", "out", "--json")
         assert status == 0
-        assert [summary["file"] for summary in json.loads(printed)["recordings"]] == ["night.csv"]
+        (summary,) = json.loads(printed)["recordings"]
+        assert summary["file"] == f"{Path.cwd().name}/night.csv"
 
 
 def test_a_bug_on_one_file_spares_the_others(predict, night, monkeypatch):
     analyse = job.analyse
     shutil.copy(night, "=b.csv")
-    monkeypatch.setattr(job, "analyse", lambda p, *x: 1 / 0 if p == "=b.csv" else analyse(p, *x))
+    monkeypatch.setattr(
+        job, "analyse", lambda p, *x: 1 / 0 if p.name == "=b.csv" else analyse(p, *x)
+    )
     status, _, error = predict("=b.csv", night, *FAST, "--jobs", 1, "--out", "out")
     assert status == 2 and "ZeroDivisionError" in error
     assert pd.read_csv("out/summary.csv")["file"].tolist() == ["'=b.csv", "night.csv"]

@@ -5,6 +5,7 @@ from correncoder import Breaths, Estimate, Recording
 from correncoder.dsp.windows import Windows
 from correncoder.evaluation.reference_channel import ReferenceChannel
 from correncoder.predict.analysis import Analysis, Settings
+from correncoder.predict.sources import Input
 
 
 @pytest.fixture(scope="session")
@@ -35,6 +36,6 @@ def planted():
         measured = ReferenceChannel(
             sine(10, 0.25), np.full(len(start_s), 16.0), "volume", found, likeness
         )
-        return Analysis(name, Settings(reference=channel), recording, found, measured)
+        return Analysis(Input(name, name), Settings(reference=channel), recording, found, measured)
 
     return make

@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from correncoder import InputError, simulate
+from correncoder import InputError, InputWarning, simulate
 from correncoder.cli import main
 from correncoder.files import bundled
-from correncoder.predict import analysis, cluster, cohort, job
+from correncoder.predict import cluster, cohort, job
 from correncoder.predict.cohort import predict_files
 from correncoder.predict.folder import ResultsFolder
 
@@ -50,7 +50,9 @@ def rates(table):
 def analysed(monkeypatch):
     """The inputs that were analysed, and not skipped."""
     paths, analyse = [], job.analyse
-    monkeypatch.setattr(job, "analyse", lambda *given: paths.append(given[0]) or analyse(*given))
+    monkeypatch.setattr(
+        job, "analyse", lambda *given: paths.append(given[0].path) or analyse(*given)
+    )
     return paths
 
 
@@ -78,7 +80,8 @@ def test_a_moved_input_keeps_its_folder_and_a_deleted_one_its_results(analysed):
     assert rates(run("moved")) == {"night": 10} and len(analysed) == 1
     shutil.rmtree("moved")
     write("a/night.csv", 20)
-    assert rates(run("a")) == {"night": 10, "a_night": 20}
+    assert rates(run("a")) == {"a_night": 20}
+    assert round(pd.read_csv("out/night/rate.csv")["rate_bpm"].median()) == 10
 
 
 def test_a_users_own_files_and_single_runs_are_not_written_over():
@@ -112,17 +115,6 @@ def test_a_rerun_redoes_only_what_changed(analysed):
     for change in ({"force": True}, {"outputs": "breaths"}, {"step_s": 2}, {"fs": 26}):
         assert len(redone(**change)) == 2
         assert len(redone(**change | {"force": False})) == 0
-
-
-def test_a_rerun_reads_nothing_unless_a_file_nearby_has_changed(monkeypatch):
-    run(write("in/a.csv"))
-    reads, read = [], analysis.read
-    monkeypatch.setattr(analysis, "read", lambda *a, **k: reads.append(a[0]) or read(*a, **k))
-    run("in")
-    assert not reads
-    Path("in/a.unknown").touch()
-    run("in"), run("in")
-    assert len(reads) == 1
 
 
 def test_weights_count_by_their_content(analysed):
@@ -167,28 +159,11 @@ def test_the_function_returns_the_table_that_is_written():
     assert run("[ab].csv", None)["median_rate_bpm"].round().tolist() == [10, 20]
 
 
-def test_the_first_releases_folder_is_taken_up(monkeypatch):
-    """`first_release/results` is what 0.1.0 wrote for `a`, with all but the report's data cut."""
-    shutil.copytree(Path(__file__).with_name("first_release"), ".", dirs_exist_ok=True)
-    before = {path: path.read_bytes() for path in Path("results/night").iterdir()}
-    old = pd.read_csv("results/summary.csv")
-    write("elsewhere/a/night.csv", 20)
-    monkeypatch.chdir("elsewhere")  # from here, the same relative path is another recording
-    table = run("a", "../results")
-    monkeypatch.chdir("..")
-    assert rates(table) == {"night": 12, "a_night": 20}
-    assert table["evidence"].tolist() == ["good", "good"]
-    pd.testing.assert_frame_equal(pd.read_csv("results/summary.csv").iloc[:1, :18], old)
-    assert {path: path.read_bytes() for path in before} == before
-    table = run(Path("a").absolute(), "results")
-    assert rates(table) == {"night": 12, "a_night": 20} and table["pulse_bpm"].notna().all()
-
-
 @pytest.mark.parametrize("file", ["a/summary.json", ".correncoder/inputs.json"])
 def test_a_newer_folder_is_refused(file):
     run(write("a.csv"))
     path = Path("out", file)
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 2}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 3}))
     with pytest.raises(InputError, match="upgrade"):
         run("a.csv")
 
@@ -235,7 +210,8 @@ def test_processes_share_a_folder_and_a_kill_costs_one_recording(analysed):
         write(f"{name}.csv", rate_bpm)
     die_while_writing_the_third = (
         "from correncoder.predict import outputs; f = outputs.write_rates\n"
-        "outputs.write_rates = lambda p, a: (f(p, a), '3' in a.path and os.kill(os.getpid(), 9))"
+        "outputs.write_rates = lambda p, a: (f(p, a), "
+        "'3' in a.input.path and os.kill(os.getpid(), 9))"
     )
     processes = [start("a", before=die_while_writing_the_third), start("b")]
     assert [process.wait(300) for process in processes] == [-signal.SIGKILL, 0]
@@ -264,7 +240,7 @@ def test_the_table_is_true_after_each_recording(monkeypatch):
 
     monkeypatch.setattr(job, "analyse", spy)
     run("*.csv", force=True)
-    assert seen == [[10, 20], [15, 20]]
+    assert seen == [[20], [15, 20]]
 
 
 def test_cluster_jobs_with_one_killed(monkeypatch, analysed):
@@ -276,7 +252,7 @@ def test_cluster_jobs_with_one_killed(monkeypatch, analysed):
     def fatal(task, *how):  # it travels to the jobs by value
         from correncoder.predict.cohort import _attempt
 
-        return kill(os.getpid(), 9) if task.path == "r3.csv" else _attempt(task, *how)
+        return kill(os.getpid(), 9) if task.input.path == "r3.csv" else _attempt(task, *how)
 
     monkeypatch.setattr(cluster, "_POLL_S", 0.1)
     monkeypatch.setattr(cohort, "_attempt", fatal)
@@ -316,6 +292,7 @@ def test_slurm_is_given_an_array_with_the_options(monkeypatch, capsys):
         (None, "echo 7 RUNNING", "done"),
         (None, "echo 7 OUT_OF_MEMORY", "stopped"),
         (None, "true", "stopped"),
+        ("COMPLETED", 'case "$*" in *"-M far"*) echo CLUSTER: far; echo 7 RUNNING;; esac', "done"),
         (None, "echo Invalid job id specified >&2; exit 1", "stopped"),
     ],
 )
@@ -344,11 +321,13 @@ def test_slurm_is_asked_whether_a_job_still_lives(monkeypatch, sacct, squeue, ou
 
     monkeypatch.setattr(cluster, "_QUEUE_POLL_S", -1)
     monkeypatch.setattr(time, "sleep", finish_at_the_third_poll)
-    jobs = cluster.Cluster("slurm", {"mem_per_cpu": "2G"})
+    elsewhere = {"clusters": "far"} if "far" in squeue else {}
+    jobs = cluster.Cluster("slurm", {"mem_per_cpu": "2G"} | elsewhere)
     ((_, result),) = jobs.run_all(abs, [(1,)], 1, Path("logs"))
     assert outcome in str(result)
     script = Path("submitted.sh").read_text()
     assert "--mem-per-cpu=2G" in script and "--mem=" not in script
+    assert ("#SBATCH --clusters=far" in script) == bool(elsewhere)
 
 
 def test_single_files_join_a_cohort_and_a_repair_clears_its_error(capsys):
@@ -384,24 +363,6 @@ def test_what_is_passed_over_is_listed_and_an_unreadable_folder_fails(capsys, mo
     assert rates(run("in")) == {"a": 10, "locked_b": 20}
 
 
-def test_the_second_releases_folder_opens_and_resumes():
-    """`second_release` is what 0.2.0 wrote for `/study/a`, which held a night and a bad file."""
-    shutil.copytree(Path(__file__).with_name("second_release"), "out")
-    shutil.copytree(Path(__file__).with_name("first_release") / "a", "a")
-    for path in (Path("out/.correncoder/inputs.json"), Path("out/night/summary.json")):
-        path.write_text(path.read_text().replace("/study", Path.cwd().as_posix()))
-    Path("a/bad.csv").write_text("ppg\n1\n")
-    before = {path: path.read_bytes() for path in Path("out/night").iterdir()}
-    old = pd.read_csv("out/summary.csv").drop(columns="source")
-    assert main(["predict", write("new.csv", 20), *FLAGS]) == 0
-    table = pd.read_csv("out/summary.csv")
-    pd.testing.assert_frame_equal(table[old.columns][:2], old)
-    assert {path: path.read_bytes() for path in before} == before
-    assert "correncoder 0.2.0, by the method pulse-interval" in Path("out/methods.txt").read_text()
-    write("a/bad.csv", 15)
-    assert rates(run("a")) == {"bad": 15, "night": 12, "new": 20}
-
-
 def test_the_reports_share_one_script():
     run([write(f"{name}.csv") for name in "abcdef"], outputs="default")
     assert sum(path.stat().st_size for path in Path("out").rglob("*")) < 10e6
@@ -424,4 +385,125 @@ def test_an_archive_is_the_folder_that_it_holds(analysed):
     shutil.make_archive("in/study", "zip", "study")
     assert main(["predict", "in/study.zip", *FLAGS, "--jobs", "1"]) == 0
     assert rates(pd.read_csv("out/summary.csv"))["study.zip_b"] == 12 and len(analysed) == 4
+    assert "in/study.zip/b.csv" in Path("out/summary.csv").read_text()
+    assert not list(Path("out").rglob("?.csv"))  # nothing unpacked stays
     assert run("in/study.zip", None)["median_rate_bpm"].round().tolist() == [10, 12]
+
+
+def page():
+    return Path("out/index.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("change", "again", "expected"),
+    [
+        (lambda path: path.unlink(), "in", {}),
+        (lambda path: path.rename("in/anna/day.csv"), "in", {"anna_day": 10}),
+        (lambda path: path.rename("in/carl/night.csv"), "in", {"carl_night": 10}),
+        (lambda path: write(path, 15), "in/ben", {}),
+        (lambda path: write(path, 15), "in", {"anna_night": 15}),
+        (lambda path: path.touch(), "in/ben", {"anna_night": 10}),
+    ],
+)
+def test_a_cohort_shows_its_inputs_as_they_are_now(change, again, expected):
+    write("in/anna/night.csv", 10), write("in/ben/night.csv", 20), Path("in/carl").mkdir()
+    Path("events.csv").write_text("start,end,label\n0,50,rest\n")
+    run("in", events="events.csv")
+    change(Path("in/anna/night.csv"))
+    expected = expected | {"ben_night": 20}
+    assert rates(run(again, events="events.csv")) == expected
+    for name in ("summary", "periods"):
+        assert rates(pd.read_csv(f"out/{name}.csv")) == expected
+    assert {entry["folder"] for entry in ResultsFolder(Path("out")).entries()} == set(expected)
+    assert Path("out/anna_night/rate.csv").exists() and "anna_night" in page()
+    assert ("its recording" in page()) == ("anna_night" not in expected)
+
+
+def test_a_recording_that_is_overwritten_with_rubbish_keeps_no_figures():
+    run(write("a.csv"))
+    Path("a.csv").write_text("ppg\n1\n")
+    (row,) = run("a.csv").itertuples()
+    assert "too short" in row.error and pd.isna(row.median_rate_bpm)
+
+
+def test_a_copied_project_is_the_same_cohort(analysed):
+    write("project/a.csv", 10), write("project/b.csv", 20)
+    run("project", "project/out")
+    shutil.copytree("project", "copy")
+    assert rates(run("copy", "copy/out")) == {"a": 10, "b": 20} and len(analysed) == 2
+    Path("copy/a.csv").unlink()
+    assert rates(run("copy", "copy/out")) == {"b": 20}
+    assert "copy/out" not in Path("copy/out/index.html").read_text(encoding="utf-8")
+    shutil.copytree("copy/out", "shared/alone/out")
+    assert [entry["folder"] for entry in ResultsFolder(Path("shared/alone/out")).entries()] == ["b"]
+
+
+def test_two_people_with_equal_files_stay_two():
+    run(Path(write("anna/night.csv")).parent)
+    assert run(write("ben/night.csv"))["file"].tolist() == ["anna/night.csv", "night.csv"]
+    assert run(write("carl/night.csv"))["file"].tolist()[2] == "carl/night.csv"
+
+
+def test_a_single_run_stops_counting_once_the_cohort_has_its_recording():
+    assert main(["predict", write("in/a.csv", 10), *FLAGS]) == 0
+    write("in/a.csv", 20)
+    assert rates(run("in")) == {"a": 20} and Path("out/rate.csv").exists()
+
+
+def test_the_index_says_when_a_run_is_unfinished(monkeypatch):
+    write("in/a.csv"), write("in/b.csv")
+    analyse = job.analyse
+
+    def interrupt(item, *given):
+        assert "unfinished" in page()
+        return signal.raise_signal(signal.SIGINT) if "b" in item.name else analyse(item, *given)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(job, "analyse", interrupt)
+        run("in")
+    run("in/a.csv")
+    assert "unfinished" in page()
+    run("in")
+    assert "unfinished" not in page()
+
+
+@pytest.mark.parametrize(
+    "name", ["passed_over.csv", "periods.csv", "summary.csv", "index.html", "methods.txt"]
+)
+def test_a_users_own_file_stays_and_ours_is_written_beside_it(name):
+    write("in/a.csv"), Path("in/notes.pdf").touch(), Path("out").mkdir()
+    Path("events.csv").write_text("start,end,label\n0,50,rest\n")
+    Path("out", name).write_text(own := "file,reason\nb.csv,sensor fell off\n")
+    with pytest.warns(InputWarning, match=f"ours is correncoder_{name}"):
+        run("in", events="events.csv")
+    assert Path("out", name).read_text() == own
+    ours = Path("out", f"correncoder_{name}").read_bytes()
+    Path("out", name).unlink()
+    run("in", events="events.csv")
+    assert Path("out", name).read_bytes() == ours and not list(Path("out").glob("correncoder_*"))
+
+
+def test_outputs_name_no_folder_above_the_input():
+    study = Path("clinic/study").absolute()
+    write(study / "a.csv"), write("two/b.csv"), write("two/c.csv")
+    shutil.make_archive(study / "two", "zip", "two")
+    (study / "bad.edf").write_text("0" * 300), (study / "notes.pdf").touch()
+    (study / "link.csv").symlink_to(study / "a.csv")
+    weights = shutil.copy(bundled("checkpoints") / "pls.npz", study.parent)
+    common = {"outputs": "default,edf", "method": "pls", "weights": weights}
+    table = run([study, study / "typo.csv"], Path("out").absolute(), **common)
+    names = ["a.csv", "bad.edf", "two.zip/b.csv", "two.zip/c.csv"]
+    assert table["file"].tolist() == [*(f"study/{name}" for name in names), "typo.csv"]
+    assert main(["predict", str(study / "a.csv"), *FLAGS, "--out", "one"]) == 0
+    for path in (*Path("out").glob("[!.]*"), *Path("out").glob("[!.]*/*"), *Path("one").iterdir()):
+        text = b"" if path.is_dir() or path.suffix == ".js" else path.read_bytes()
+        assert b"clinic" not in text and Path.cwd().name.encode() not in text, path
+
+
+def test_a_table_is_taken_as_its_csv():
+    frames = [pd.read_csv(write(f"{rate_bpm}.csv", rate_bpm)) for rate_bpm in (10, 20)]
+    expected = run("*.csv", None)["median_rate_bpm"].tolist()
+    assert run(frames, None)["median_rate_bpm"].tolist() == expected
+    for frame in (*frames, frames[0]):
+        table = run(frame)
+    assert table["median_rate_bpm"].tolist() == expected

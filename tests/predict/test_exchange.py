@@ -2,7 +2,9 @@
 
 import gzip
 import json
+import shutil
 import struct
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -11,10 +13,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from correncoder import estimate, read, simulate
+from correncoder import InputWarning, Recording, estimate, read, simulate
+from correncoder.cli import main
+from correncoder.predict import bids
 from correncoder.predict.cohort import predict_files
 from correncoder.predict.edf import write_edf
 from correncoder.predict.retroicor import breathing_phase
+from correncoder.predict.scan import volume_times
 
 
 @pytest.mark.parametrize("year", [2024, 1900])
@@ -66,7 +71,7 @@ def test_bids_derivatives(tmp_path, monkeypatch):
     stem = "out/bids/sub-01/ses-a/func/sub-01_ses-a_task-rest_desc-breathing_physio"
     description = json.loads(Path("out/bids/dataset_description.json").read_text())
     assert description["DatasetType"] == "derivative" and description["GeneratedBy"][0]["Name"]
-    assert description["DatasetLinks"] == {"raw": Path("raw").resolve().as_uri()}
+    assert description["DatasetLinks"] == {"raw": "../../raw"}
     sidecar = json.loads(Path(f"{stem}.json").read_text())
     assert sidecar["Sources"] == [f"bids:raw:{raw.relative_to('raw').as_posix()}"]
     summary = json.loads(next(Path("out").glob("*/summary.json")).read_text())
@@ -104,7 +109,9 @@ def test_confounds_have_a_row_for_each_volume(tmp_path, monkeypatch):
         return pd.read_csv(path, sep="\t") if path.exists() else None
 
     assert confounds() is None
-    assert len(confounds(tr_s=2.5)) == 31  # 77.5 s of the recording follow the first scan
+    assert confounds(tr_s=2.5) is None  # the recording may have run on after the scan
+    assert "--volumes" in Path("out/summary.csv").read_text()
+    assert len(confounds(tr_s=2.5, volumes=25)) == 25
     assert confounds() is None
     Path("raw/task-rest_bold.json").write_text('{"RepetitionTime": 2}')
     header = struct.pack("<i36x8h", 348, 4, 2, 2, 2, 42, 1, 1, 1)
@@ -114,8 +121,67 @@ def test_confounds_have_a_row_for_each_volume(tmp_path, monkeypatch):
     fs = json.loads(Path(f"{stem}breathing_physio.json").read_text())["SamplingFrequency"]
     middles = (12.5 + 1 + 2 * np.arange(28)) * fs
     expected = np.interp(middles, range(len(phase)), np.unwrap(phase.fillna(0)))
-    np.testing.assert_allclose(table["resp_sin1"][:28], np.sin(expected), atol=1e-3)
-    np.testing.assert_allclose(table["resp_cos2"][:28], np.cos(2 * expected), atol=1e-3)
+    sure = table["reliable"][:28]
+    assert sure.sum() > 10 and not table[table["reliable"] == 0].any(axis=None)
+    np.testing.assert_allclose(table["resp_sin1"][:28], sure * np.sin(expected), atol=1e-3)
+    np.testing.assert_allclose(table["resp_cos2"][:28], sure * np.cos(2 * expected), atol=1e-3)
     assert len(table) == 42 and not table[39:].any(axis=None)
     assert "RVT" in Path(f"{stem}confounds_timeseries.json").read_text()
     assert "*breathing_physio.*" in Path("out/bids/.bidsignore").read_text().split()
+
+
+def test_edf_lists_the_pauses(planted, tmp_path):
+    one = planted()
+    found = replace(one.estimate, pauses_s=np.array([[40.0, 58.5]]))
+    write_edf(tmp_path / "a.edf", replace(one, estimate=found))
+    events = edfio.read_edf(tmp_path / "a.edf").annotations
+    assert [event[:2] for event in events if event.text.startswith("Pause")] == [(40, 18.5)]
+
+
+def test_the_terms_are_0_where_the_waveform_is_not_reliable(planted):
+    one = planted(name="sub-01_physio.tsv.gz")
+    with pytest.warns(InputWarning, match="their terms are 0|the 150 that"):
+        text = bids.contents(replace(one, settings=replace(one.settings, tr_s=2)))[2]
+    terms = np.loadtxt(text.splitlines(), skiprows=1)[:, :4]
+    assert len(terms) == 150  # the recording was cut to the scan
+    assert (2 * np.flatnonzero(~terms.any(axis=1)) + 1).tolist() == [
+        *range(115, 134, 2),
+        *range(215, 244, 2),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("sidecar", "expected_s"),
+    [
+        ({}, [4, 12, 20]),
+        ({"DelayTime": 6}, [1, 9, 17]),
+        ({"SliceTiming": [0, 1, 0.5, 1.5], "AcquisitionDuration": 24}, [1, 9, 17]),
+        ({"VolumeTiming": [0, 5, 13, 15], "AcquisitionDuration": 1}, [0.5, 5.5, 13.5, 15.5]),
+    ],
+)
+@pytest.mark.parametrize("order", "<>")
+def test_the_volumes_times_follow_the_specification(tmp_path, sidecar, expected_s, order):
+    raw = write_bids(tmp_path)
+    (tmp_path / "bold.json").write_text('{"RepetitionTime": 8}')
+    (tmp_path / "task-other_bold.json").write_text('{"RepetitionTime": 1}')
+    (tmp_path / "task-rest_bold.json").write_text(json.dumps(sidecar))
+    nifti_2 = struct.pack(f"{order}i8s2h8q", 540, b"n+2", 4, 16, 4, 2, 2, 2, 3, 1, 1, 1)
+    raw.with_name("sub-01_ses-a_task-rest_bold.nii").write_bytes(nifti_2)
+    times_s = volume_times(str(raw), Recording(np.zeros(900), 10.0), None, None)
+    assert times_s.tolist() == expected_s
+
+
+def test_a_zip_of_one_run_is_as_its_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    raw = write_bids("clinic/ds")
+    Path("clinic/ds/bold.json").write_text('{"RepetitionTime": 2}')
+    events = raw.with_name("sub-01_ses-a_task-rest_events.tsv")
+    events.write_text("onset\tduration\ttrial_type\n0\t50\trest\n")
+    shutil.make_archive("clinic/run", "zip", "clinic", "ds")
+    for given, out in (("clinic/ds", "a"), ("clinic/run.zip", "b")):
+        assert main(["predict", given, "--outputs", "bids", "--volumes", "9", "--out", out]) == 0
+        assert "clinic" not in Path(out, "bids/dataset_description.json").read_text()
+    files = [{p.name: p.read_bytes() for p in Path(out).glob("bids/*/*/*/*")} for out in "ab"]
+    assert len(files[0]) == 4 and files[0] == files[1]
+    (row,) = pd.read_csv("b/periods.csv").itertuples()
+    assert (row.file, row.subject, row.period, row.start_s) == ("run.zip", "sub-01", "rest", 12.5)

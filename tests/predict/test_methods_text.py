@@ -13,6 +13,9 @@ from correncoder import InputWarning, __version__, predict_files, simulate
 from correncoder.files import bundled
 from correncoder.predict.analysis import Settings
 from correncoder.predict.job import predict_one
+from correncoder.predict.sources import Input
+
+NIGHT = Input("night.csv", "night.csv")
 
 
 @pytest.fixture(autouse=True)
@@ -27,7 +30,7 @@ def night(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("method", ["robust", "pls", "pulse-interval"])
 def test_the_paragraph_is_true_of_the_run(method):
-    predict_one("night.csv", Settings(fs=25, method=method, step_s=2), Path("out"), ["rate"])
+    predict_one(NIGHT, Settings(fs=25, method=method, step_s=2), Path("out"), ["rate"])
     text, rates = Path("out/methods.txt").read_text(), pd.read_csv("out/rate.csv")
     assert f"correncoder {__version__}, by the method {method}" in text
     assert "30.6 s, one every 2 s" in text
@@ -56,19 +59,20 @@ def test_a_cohort_with_mixed_windows_says_so():
 def test_a_users_own_methods_txt_is_left_alone():
     Path("methods.txt").write_text("mine")
     with pytest.warns(InputWarning, match="your own file"):
-        predict_one("night.csv", Settings(fs=25, method="pulse-interval"), Path(), ["summary"])
+        predict_one(NIGHT, Settings(fs=25, method="pulse-interval"), Path(), ["summary"])
     assert Path("methods.txt").read_text() == "mine"
+    assert "pulse-interval" in Path("correncoder_methods.txt").read_text()
 
 
 def test_a_reference_warns_of_a_person_whom_the_weights_have_seen():
     settings = Settings(fs=25, method="pls", reference="co2")
-    assert not predict_one("night.csv", settings, None)[1]["warnings"]
+    assert not predict_one(NIGHT, settings, None)[1]["warnings"]
     Path("night.csv").rename("0009_8min_signal.csv")
     with pytest.warns(InputWarning, match=r"trained on this person \(capnobase/0009\)"):
-        predict_one("0009_8min_signal.csv", settings, None)
+        predict_one(Input.of("0009_8min_signal.csv"), settings, None)
 
 
 def test_an_accelerometer_that_the_method_does_not_take_is_called_unused():
     settings = Settings(fs=25, method="pulse-interval", accel="acc.csv")
     with pytest.warns(InputWarning, match="acc.csv is unused"):
-        assert not predict_one("night.csv", settings, None)[1]["input"]["notes"]
+        assert not predict_one(NIGHT, settings, None)[1]["input"]["notes"]

@@ -15,6 +15,7 @@ from correncoder.cli import main
 from correncoder.predict import job
 from correncoder.predict.events import find_events
 from correncoder.predict.periods import measure_periods, variability
+from correncoder.predict.sources import Input
 
 NIGHT = Recording(np.zeros(6000), 10.0, start_time=datetime(2024, 3, 4, 23, 58))
 EXPECTED = {"rest": [(60, 180)], "task": [(180, 420)]}
@@ -28,7 +29,7 @@ def in_a_new_folder(tmp_path, monkeypatch):
 
 def spans(text, recording=NIGHT, path="study/p1/night.csv"):
     Path("events.csv").write_text(text)
-    return find_events(path, recording, "events.csv")[0]
+    return find_events(Input.of(path), recording, "events.csv").conditions
 
 
 @pytest.mark.parametrize(
@@ -43,7 +44,7 @@ def spans(text, recording=NIGHT, path="study/p1/night.csv"):
         "date,start,end,label\n3/4/2024,23:59,00:01,rest\n3/5/2024,00:01,00:05,task\n",
         "start,duration,label\n60,60,rest\n120,30,rest\n140,40,rest\n180,240,task\n",
         "file,start,end,label\nnight,60,180,rest\np1\\Night.csv,180,420,task\nnight2,0,9,x\n",
-        "subject,start,end,label\np1,60,180,rest\n,180,420,task\np10,0,9,x\n",
+        "subject,start,end,label\np1,60,180,rest\nP01,180,420,task\np10,0,9,x\n",
     ],
 )
 def test_spellings_of_the_same_events(text):
@@ -53,7 +54,7 @@ def test_spellings_of_the_same_events(text):
 def test_a_workbook_with_times_of_day():
     rows = {"label": ["rest", "task"], "start": [time(23, 59), time(0, 1)], "duration": [120, 240]}
     pd.DataFrame(rows).to_excel("events.xlsx", index=False)
-    assert find_events("a.csv", NIGHT, "events.xlsx")[0] == EXPECTED
+    assert find_events(Input.of("a.csv"), NIGHT, "events.xlsx").conditions == EXPECTED
 
 
 def test_time_zones():
@@ -98,12 +99,13 @@ def test_bids_events_count_from_the_first_scan():
     early = replace(NIGHT, start_offset_s=-10.0)
     for run, expected in ((1, {"shared": [(10, 110)]}), (2, {"own": [(60, 180)]})):
         path = folder / f"sub-01_task-a_run-{run}_recording-ppg_physio.tsv.gz"
-        assert find_events(str(path), early, None) == (expected, "sub-01")
+        found = find_events(Input.of(str(path)), early, None)
+        assert (found.conditions, found.subject) == (expected, "sub-01")
 
 
 def test_the_figures_are_the_planted_ones(planted):
     conditions = {"a": [(0, 100)], "b": [(100, 160), (200, 260)], "c": [(10, 20)], "d": []}
-    a, b, c, d = measure_periods(replace(planted(), conditions=conditions))
+    a, b, c, d = measure_periods(planted().estimate, 300, conditions, planted().reference.rate_bpm)
     assert (a["windows"], a["reliable_share"], a["evidence"]) == (71, 1, "good")
     assert (a["median_rate_bpm"], a["sd_rate_bpm"], a["pulse_bpm"]) == (15, 0, 72)
     assert (a["breaths"], a["mean_breath_s"], a["rmssd_breath_s"]) == (25, 4, 0)
@@ -115,17 +117,18 @@ def test_the_figures_are_the_planted_ones(planted):
     )
     assert (b["median_rate_bpm"], b["reference_rate_bpm"]) == (15, 16)
     assert (c["median_rate_bpm"], c["note"]) == (None, "shorter than a window")
+    assert (c["reliable_share"], c["start_s"], c["end_s"], b["end_s"]) == (None, 10, 20, 260)
     assert (d["duration_s"], d["note"]) == (0, "outside the recording")
 
 
 def test_a_long_recording_has_hours(planted):
-    rows = measure_periods(planted(7500))
+    rows = measure_periods(planted(7500).estimate, 7500, {})
     assert [(row["period"], row["duration_s"], row["windows"]) for row in rows] == [
         ("hour 1", 3600, 3571),
         ("hour 2", 3600, 3571),
         ("hour 3", 300, 271),
     ]
-    assert measure_periods(planted(3610)) == []
+    assert measure_periods(planted(3610).estimate, 3610, {}) == []
 
 
 def test_rmssd_does_not_reach_across_missing_breaths():
@@ -158,14 +161,18 @@ def test_changed_events_redo_only_the_recordings_that_they_touch(monkeypatch):
     for name, rates_bpm in {"a": (10, 18), "b": (12, 20)}.items():
         np.savetxt(f"in/{name}.csv", two_rates(*rates_bpm), "%.4f", header="ppg", comments="")
     events = Path("in/times.csv")
-    events.write_text("file,start,end,label\n,0,60,rest\na,60,120,task\nb,60,120,task\n")
+    events.write_text(
+        "file,start,end,label\na,0,60,rest\nb,0,60,rest\na,60,120,task\nb,60,120,task\n"
+    )
     predict_files("in", "out", events=events, **FAST)
     table = pd.read_csv("out/periods.csv")
     assert table["folder"].tolist() == ["a", "a", "b", "b"]
     np.testing.assert_allclose(table["median_rate_bpm"], [10, 18, 12, 20], atol=0.7)
 
     paths, analyse = [], job.analyse
-    monkeypatch.setattr(job, "analyse", lambda *given: paths.append(given[0]) or analyse(*given))
+    monkeypatch.setattr(
+        job, "analyse", lambda *given: paths.append(given[0].name) or analyse(*given)
+    )
     events.write_text(events.read_text().replace("b,60", "c,0,9,x\nb,100"))
     with pytest.warns(InputWarning, match="not in this run: c"):
         predict_files("in", "out", events=events, **FAST)

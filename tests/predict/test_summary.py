@@ -7,6 +7,7 @@ import pytest
 
 from correncoder.files import to_json
 from correncoder.methods import METHODS
+from correncoder.predict.events import Events
 from correncoder.predict.outputs import render_report
 from correncoder.predict.summary import summarise
 from correncoder.predict.tables import overview_row
@@ -19,7 +20,7 @@ def test_the_figures_are_the_planted_ones(planted):
     assert summary["rate"]["reliable_windows"] == 271 - 50
     assert summary["rate"]["unreliable_reasons"] == {"gap in the signal": 30, "low confidence": 20}
     assert summary["input"]["gap_s"] == 30
-    assert summary["breaths"]["median_duty_cycle"] == 0.25
+    assert summary["breaths"]["median_length_s"] == 4
     assert summary["breaths"]["count"] - summary["breaths"]["reliable_count"] == 6 + 9
     assert summary["reference"]["reliable"]["bias_bpm"] == -1
     assert summary["reference"]["all"]["mae_bpm"] == round((221 + 20 * 9) / 241, 3)
@@ -27,10 +28,9 @@ def test_the_figures_are_the_planted_ones(planted):
 
 @pytest.mark.parametrize("is_wanted", [False, True])
 def test_unvalidated_figures_appear_only_when_asked_for(planted, is_wanted):
-    analysis = replace(planted(), conditions={"rest": [(0, 90)]})
-    summary = summarise(analysis) | {"unvalidated": is_wanted}
-    summary["breaths"] |= {"median_duty_cycle": 0.25, "median_length_s": 4}
-    summary["breaths"] |= {"median_inspiration_s": 1, "median_expiration_s": 3}
+    analysis = replace(planted(), events=Events({"rest": [(0, 90)]}))
+    analysis = replace(analysis, settings=replace(analysis.settings, unvalidated=is_wanted))
+    summary = summarise(analysis)
     page = render_report(analysis, summary, in_cohort=True)
     for text in (" ".join(describe(summary).split()), page):
         assert ("duty cycle 25%, unvalidated" in text) == ("duty" in text) == is_wanted
@@ -48,7 +48,8 @@ def test_pauses_are_mentioned_only_if_there_are_any(planted):
 
 
 def test_a_period_shorter_than_a_window_has_no_reliable_share(planted):
-    summary = summarise(replace(planted(), conditions={"blink": [(0, 9)], "noise": [(100, 149)]}))
+    events = Events({"blink": [(0, 9)], "noise": [(100, 149)]})
+    summary = summarise(replace(planted(), events=events))
     blink, noise = (line.split() for line in describe(summary).split("\n")[-2:])
     assert blink[3:] == ["-"] * 4 and noise[3:6] == ["-", "0%", "none"]
 
