@@ -7,13 +7,18 @@ import pandas as pd
 import pytest
 
 from correncoder.cli import main
+from correncoder.evaluation.metrics import per_record
+from correncoder.evaluation.scoring import constant, reference_waveform, score_method
 from correncoder.methods import reliability
 from correncoder.models.checkpoint import load_checkpoint
 from studies import networks, provenance
+from studies.comparison import CLASSICAL
 from studies.publish import fill_tables
+from studies.store import load_table
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RESULTS = [path.stem for path in sorted(ROOT.glob("results/*.csv"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -28,12 +33,26 @@ def test_links_and_pictures_exist(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("name", [path.stem for path in sorted(ROOT.glob("results/*.csv"))])
+def test_every_result_file_has_its_sources_or_is_known_to_need_none():
+    unsourced = {name for name in RESULTS if not provenance.sources(name)}
+    assert unsourced == {name for name in RESULTS if provenance.fits(name, provenance.UNTRAINED)}
+
+
+@pytest.mark.parametrize("name", [name for name in RESULTS if provenance.sources(name)])
 def test_figures_are_those_of_the_shipped_weights_and_recipes(name):
     table = pd.read_csv(ROOT / "results" / f"{name}.csv", dtype=str, keep_default_na=False)
-    stamps = set(table.get(provenance.COLUMN, ()))
-    assert all(f"{file}@" in " ".join(stamps) for file in provenance.sources(name))
+    stamps = set(table[provenance.COLUMN])
+    assert [file for file in provenance.sources(name) if f"{file}@" not in " ".join(stamps)] == []
     assert not provenance.changed(stamps), f"these have changed: measure {name} again"
+
+
+@pytest.mark.parametrize("method", [*CLASSICAL, "pls", "correncoder", constant, reference_waveform])
+def test_figures_are_those_of_todays_code(real, method):
+    """No checksum covers the code, so some records of each stored table are scored again."""
+    name = getattr(method, "__name__", method).replace("-", "_")
+    stored = load_table(ROOT / "results", name).set_index("record")["mae_bpm"]
+    found = per_record(score_method(real("bidmc")[::20], method)).set_index("record")["mae_bpm"]
+    assert found.tolist() == pytest.approx(stored[found.index].tolist(), abs=0.02)
 
 
 def test_the_readme_leads_to_every_page():

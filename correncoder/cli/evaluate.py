@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 from correncoder.cli.data_options import add_data_options, read_data
 from correncoder.errors import ConfigError, FileError
-from correncoder.methods import METHODS
 from correncoder.phrases import align, count, printable
 
 if TYPE_CHECKING:
@@ -223,13 +222,10 @@ def _evaluate(
 
 
 def _about(found: "Evaluation", target: str, args: argparse.Namespace) -> dict[str, Any]:
-    context_s = None  # a function sees none, and nobody knows what a table's maker saw
-    if found.method in METHODS:
-        context_s = 0 if args.no_context else METHODS[found.method].context_s
     about = {
         "method": found.name,
         "target": target,
-        "context_s": context_s,
+        "context_s": 0 if args.no_context and found.context_s else found.context_s,
         "complete": not found.missing_folds,
         "missing_folds": found.missing_folds,
         "seen_subjects": found.seen_subjects,

@@ -65,6 +65,7 @@ class Evaluation:
         network: As in `Model`.
         baselines: Their window tables, by name.
         stress: The scorecard's figures by their labels, if it was asked for.
+        context_s: How far past a window the method looks; None for a function or a table.
         recipe, seed: Those of a training run. Runs with one recipe differ only in their seed.
     """
 
@@ -77,6 +78,7 @@ class Evaluation:
     network: str = ""
     baselines: dict[str, pd.DataFrame] = field(default_factory=dict)
     stress: dict[str, float] = field(default_factory=dict)
+    context_s: float | None = None
     recipe: str = ""
     seed: int | None = None
 
@@ -117,14 +119,16 @@ def evaluate_models(
         for name, rater in zip(BASELINES, (constant, readout), strict=True)
     }
     baselines = {name: t for name, t in baselines.items() if t["reference_bpm"].count()}
-    method = model.method if isinstance(model.method, str) else model.network
+    method, context_s = model.network, None
+    if isinstance(model.method, str):
+        method, context_s = model.method, METHODS[model.method].load(model.weights).look_ahead_s
     figures = _figures(found, model.network or method, baselines)
     card = {}
     if stress:
         first = Scores(found.windows[found.windows["window_s"] == windows_s[0]], found.waveforms)
         card = scorecard(first, pd.concat(stressed), min(cpu_s) if model.is_timed else np.nan)
     about = seen, list(missing_folds), found.waveforms, model.network
-    return Evaluation(method, found.windows, figures, *about, baselines, card)
+    return Evaluation(method, found.windows, figures, *about, baselines, card, context_s)
 
 
 def _options_for(model: Model, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -47,7 +47,13 @@ def write_table(evaluations: Mapping[str, Evaluation], path: str | Path) -> list
         own = [per_record(e.baselines[name]) for e in evaluations.values() if name in e.baselines]
         tables |= {name: [pd.concat(own).drop_duplicates(SAME_WINDOWS)]} if own else {}
     board, form = leaderboard(tables), path.suffix.lower()
-    parts = [_numbers(board)] if form == ".csv" else cells(board)
+    # The table travels without the command's warning, so it says itself whose figures flatter.
+    seen = {name: len(runs[0].seen_subjects) for name, runs in groups.items()}
+    if form == ".csv":
+        parts = [_numbers(board).assign(seen_patients=pd.Series(seen))]
+    else:
+        marked = {name: f"{name} (trained on test patients)" for name in seen if seen[name]}
+        parts = [part.rename(index=marked) for part in cells(board)]
     write_text(path, "\n".join(render(part, form) for part in parts))
     with atomic_path(figure) as partial:
         draw_patients(tables).savefig(partial, dpi=200)

@@ -30,7 +30,7 @@ from correncoder.evaluation.metrics import CONSTANT_BPM
 from correncoder.evaluation.reference import changing, rated_row, reference_rate, spoiled
 from correncoder.evaluation.reference_channel import like_kind
 from correncoder.methods import get_method
-from correncoder.methods.pipeline import estimate, signals_for
+from correncoder.methods.pipeline import estimate
 from correncoder.recording import Array, Record
 from correncoder.results import Estimate
 
@@ -99,10 +99,9 @@ def score_record(
     """A record's window table and `estimate`. A refused one, such as a flat one, gets no rates."""
     if callable(method):
         return method(record, Windows.sliding(record.duration_s, window_s, step_s), **options), None
-    options |= signals_for(method, record) | {"weights": weights}
     try:
         with warnings.catch_warnings(action="ignore", category=InputWarning):
-            found = estimate(method=method, window_s=window_s, step_s=step_s, **options)
+            found = estimate(record, None, method, window_s, step_s, weights=weights, **options)
     except SignalError as error:
         warnings.warn(f"{record.name} gets no rates. {error}", InputWarning, stacklevel=2)
         windows = Windows.sliding(record.duration_s, window_s, step_s)

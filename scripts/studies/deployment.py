@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from correncoder.errors import FileError, require_extra
+from correncoder.errors import require_extra
 from correncoder.evaluation.metrics import summarise
 from correncoder.evaluation.scoring import score_method
 from correncoder.recording import Record
 from correncoder.simulation import simulate
 from studies import provenance
-from studies.robust.common import SCORED, records_of
+from studies.robust.common import SCORED, finished, records_of
 from studies.speed.timing import best_seconds
 from studies.store import load_table, markdown, number, save_table
 
@@ -24,17 +24,12 @@ def measure(results: Path, runs: Path) -> None:
     """Measure the shipped graphs; score the corr-encoder on BIDMC, and `robust` by its folds."""
     require_extra("train", "The deployment study", "torch", "onnx")
     from correncoder.training.held_out import held_out
-    from correncoder.training.run_folder import RunFolder
 
-    if not (sweep := runs / "robust_cv").is_dir():
-        raise FileError(
-            f"There is no sweep in {sweep}: "
-            f"run `python scripts/train.py experiment={sweep.name} output_dir={sweep}`."
-        )
+    sweep = finished(runs / "robust_cv")
     graphs = [row for method in _FLAGS for row in measure_graphs(method)]
     save_table(results, "deployment_graphs", pd.DataFrame(graphs))
     sample = records_of(*SCORED)[::3]
-    ours = pd.DataFrame(score_int8(held_out(RunFolder.open(sweep), sample)))
+    ours = pd.DataFrame(score_int8(held_out(sweep, sample)))
     ours[provenance.COLUMN] = provenance.stamp([provenance.ROBUST])
     save_table(results, "deployment_int8", pd.concat([_paper_int8(results), ours]))
 

@@ -1,7 +1,7 @@
 """The live graph beside the whole file and `Stream`, by the folds of `robust_cv`; and its cost.
 
 Each fold needs a graph for each sampling rate, and each second a run of the network. So the
-records are a sample: the first five minutes of every second one, in three folds.
+records are a sample: the first five minutes of every third one, in three folds.
 """
 
 import resource
@@ -23,13 +23,13 @@ from correncoder.methods.stream import Stream
 from correncoder.methods.weights import onnx_session
 from correncoder.recording import Array, Record
 from correncoder.simulation import simulate
-from studies.robust.common import SCORED, records_of, released
+from studies.robust.common import SCORED, records_of
 from studies.speed.timing import best_seconds
 from studies.store import figure_table, figures_by, load_table, markdown, save_table
 
 DELAY_S, FS = 3, 100
 HOURS = 24
-_FOLDS, _EVERY, _FIRST_S = 3, 2, 300
+_FOLDS, _EVERY, _FIRST_S = 3, 3, 300
 _PACKET_S, _LOST = 0.2, 0.02
 _LABELS = SCORED | {"mimic_perform": "fibrillation", "simulated": "simulated junk"}
 
@@ -163,7 +163,6 @@ def _cost(session: Any) -> dict[str, float]:
     runners: dict[str, Any] = {
         "live_ms": _Device(session),
         "stream_ms": Stream(FS, delay_s=DELAY_S),
-        "release_ms": Stream(FS, "robust", delay_s=DELAY_S, weights=released("0.2.0")),
     }
     jobs = [lambda runner=runner: list(map(runner.push, seconds)) for runner in runners.values()]
     for job in jobs:
@@ -215,8 +214,7 @@ def _graph_table(results: Path) -> str:
     (row,) = load_table(results, "live_graph").to_dict("records")
     rows = {
         "size": "{nodes} nodes, {kb:.0f} kB",
-        "a second of signal": "{live_ms:.2f} ms; `Stream` takes {stream_ms:.2f} ms, "
-        "and {release_ms:.2f} ms with the weights of 0.2.0",
+        "a second of signal": "{live_ms:.2f} ms; `Stream` takes {stream_ms:.2f} ms",
         "mobile checker: suits NNAPI, Core ML?": "{nnapi_verdict} ({nnapi_parts} parts), "
         "{coreml_verdict} ({coreml_parts} parts)",
         "after {hours:g} hours": "rates differ by {rate_drift_bpm:.1g}, the state by "

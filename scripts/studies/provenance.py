@@ -16,14 +16,15 @@ ROOT = Path(__file__).parents[2]
 COLUMN = "made_by"
 
 ROBUST, CORRENCODER, PLS = "robust.pt", "correncoder.pt", "pls.npz"
-_PAPER, _OURS = "model/correncoder.yaml", "model/robust.yaml"
+_PAPER, _OURS, _CROPS = "model/correncoder.yaml", "model/robust.yaml", "crops/robust.yaml"
 
 # The first pattern that fits a table's name counts. The folds of `robust` stand for its weights.
 _SOURCES: dict[str, tuple[str, ...]] = {
-    "robust_unseen": (ROBUST, _OURS, "experiment/robust_unseen.yaml"),
-    "robust_ablation": (_OURS, "experiment/robust_ablation.yaml"),
-    "robust_* breaths delay live*": (ROBUST, _OURS, "experiment/robust_cv.yaml"),
-    "nine_labs deployment_*": (ROBUST, CORRENCODER),
+    "robust_unseen": (ROBUST, _OURS, _CROPS, "experiment/robust_unseen.yaml"),
+    "custom_cv": ("experiment/custom_cv.yaml", "model/custom.yaml", _CROPS),
+    "correncoder_cv": ("experiment/correncoder_cv.yaml", _PAPER, _CROPS),
+    "robust_* breaths delay live*": (ROBUST, _OURS, _CROPS, "experiment/robust_cv.yaml"),
+    "nine_labs deployment_* speed": (ROBUST, CORRENCODER),
     "retroicor* variability*": (ROBUST,),
     "correncoder capnobase_to_bidmc*": (CORRENCODER,),
     "pls": (PLS,),
@@ -33,14 +34,25 @@ _SOURCES: dict[str, tuple[str, ...]] = {
     "bidmc_loso*": (_PAPER, "experiment/bidmc_loso.yaml"),
     "bidmc_retrain_loso*": (CORRENCODER, _PAPER, "experiment/bidmc_retrain_loso.yaml"),
 }
+UNTRAINED = (
+    "agreement_marsh ar_fusion* cohort constant* decomposition_cutoff heartpy manifest motion_* "
+    "neurokit2 paced_marsh paper_constant paper_reference* pls_* pulse_* reading_memory "
+    "reference_waveform* smart_fusion* welch*"
+)
+"""The tables whose figures depend on no weights and no recipe."""
 
 
 def sources(table: str) -> tuple[str, ...]:
     """The files on which a table's figures depend; none for a method that needs no training."""
     for patterns, files in _SOURCES.items():
-        if any(fnmatch(table, pattern) for pattern in patterns.split()):
+        if fits(table, patterns):
             return files
     return ()
+
+
+def fits(table: str, patterns: str) -> bool:
+    """Whether a table's name fits one of these patterns."""
+    return any(fnmatch(table, pattern) for pattern in patterns.split())
 
 
 def stamp(files: Iterable[str], root: Path = ROOT) -> str:

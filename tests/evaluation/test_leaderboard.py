@@ -86,3 +86,10 @@ def test_a_name_stays_text(guesses, tmp_path, form, row):
     )
     assert row in table.read_text(encoding="utf-8")
     assert figure.read_bytes().startswith(b"\x89PNG")
+
+
+def test_weights_that_saw_the_patients_are_marked(guesses, tmp_path):
+    rows = {"ours": replace(guesses[13], seen_subjects=["simulated/10"]), "yours": guesses[14]}
+    text, numbers = (write_table(rows, tmp_path / name)[0] for name in ("t.md", "t.csv"))
+    assert "| ours (trained on test patients) | 2.00" in text.read_text(encoding="utf-8")
+    assert pd.read_csv(numbers)["seen_patients"][:2].tolist() == [1, 0]
