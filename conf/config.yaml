@@ -2,6 +2,7 @@ defaults:
   - _self_
   - data: capnobase
   - trainer: default
+  - crops: null
   - model: correncoder
   - logger: tensorboard
   - callbacks: null

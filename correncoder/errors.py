@@ -47,7 +47,7 @@ def require_extra(extra: str, purpose: str, *modules: str) -> None:
     """Say how to install `extra` unless all of `modules` can be imported."""
     missing = [name for name in modules if find_spec(name) is None]
     if missing:
+        # pip keeps the installed package, wherever that came from, and adds what the extra lists.
         raise MissingExtraError(
-            f"{purpose} needs {', '.join(missing)}: "
-            f'run pip install ".[{extra}]" in the correncoder source folder.'
+            f'{purpose} needs {", ".join(missing)}: run pip install "correncoder[{extra}]".'
         )

@@ -2,7 +2,8 @@
 # Your own network, trained as the paper's is. +model.KEY=VALUE goes to its constructor.
 model:
   name: custom
-  _target_: ???  # a torch module from (batch, 288) to (batch, 288), such as mine.Net
+  _target_: ???  # a torch module from segments of PPG to waveforms or rates, such as mine.Net
+  segment_s: 9.6
 
 optimizer:
   lr: 1.0e-3

@@ -27,11 +27,13 @@ class Data:
     Attributes:
         skipped: The reason for each file that could not be used.
         grouping: A line that says how the files were grouped into patients.
+        unassigned: The files that count as a patient each, only since nothing says whose they are.
     """
 
     records: list[Record]
     skipped: dict[str, str] = field(default_factory=dict)
     grouping: str = ""
+    unassigned: list[str] = field(default_factory=list)
 
 
 def data_root(root: str | os.PathLike[str] | None = None) -> Path:

@@ -82,8 +82,8 @@ def read(
         rest = f" or the {count(len(skipped) - 1, 'other file')}" if len(skipped) > 1 else ""
         raise DatasetError(f"Cannot use {name}{rest} in {folder}. {reason}")
     _warn_of_skipped(skipped)
-    records, grouping = with_patients(records, folder, patients)
-    return Data(records, skipped, grouping)
+    records, grouping, unassigned = with_patients(records, folder, patients)
+    return Data(records, skipped, grouping, unassigned)
 
 
 def _without(files: list[str], patterns: Sequence[str]) -> list[str]:

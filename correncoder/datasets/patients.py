@@ -30,8 +30,8 @@ _CHOICES = "subfolder, file, a pattern such as '(P[0-9]+)_', or a CSV table with
 
 def with_patients(
     records: Sequence[Record], folder: Path, patients: str | None
-) -> tuple[list[Record], str]:
-    """The records, named by their paths in `folder`, with ids; and a line on the grouping.
+) -> tuple[list[Record], str, list[str]]:
+    """The records, named by their paths in `folder`, with ids; and what `Data` says of them.
 
     `patients` is as in `folder.read`. Files with the same samples are always one patient.
     """
@@ -40,8 +40,10 @@ def with_patients(
     if patients is None:
         rules, labels = zip(*map(_guess, names, published), strict=True)
         rule = " and ".join(dict.fromkeys(rules))
+        unassigned = [name for name, own in zip(names, rules, strict=True) if own == "file"]
     else:
-        rule, labels = _as_told(str(patients), names)
+        rule, labels = as_told(str(patients), names)
+        unassigned = []
     digests = [_digest(record) for record in records]
 
     groups: list[set[object]] = []
@@ -74,7 +76,19 @@ def with_patients(
         )
     shown = [f"{label} ({size})" for label, size in sizes.items()]
     listed = ", ".join(shown if len(shown) <= 6 else [*shown[:5], f"and {len(shown) - 5} more"])
-    return result, f"{count(len(groups), 'patient')} by {rule}, with their records: {listed}."
+    line = f"{count(len(groups), 'patient')} by {rule}, with their records: {listed}."
+    return result, line, unassigned
+
+
+def check_people_known(unassigned: Sequence[str]) -> None:
+    """Refuse to split by patient where two files of one person might end on different sides."""
+    if unassigned:
+        raise ConfigError(
+            f"The split is by patient, and nothing says who is in {count(len(unassigned), 'file')} "
+            f"(such as {unassigned[0]}). Add data.patients=file if each is another person. "
+            "Otherwise give each person a subfolder, or set data.patients to a CSV table with "
+            """file,patient or to a pattern, as in "data.patients='^([^_]+)_'"."""
+        )
 
 
 def _guess(name: str, published: tuple[str, str] | None) -> tuple[str, str]:
@@ -90,7 +104,7 @@ def _is_group(subfolder: str, files: int, patients: int) -> bool:
     return (files > 1 and bool(_GROUP_WORDS.search(subfolder.lower()))) or files >= 5 > patients
 
 
-def _as_told(patients: str, names: list[str]) -> tuple[str, tuple[str, ...]]:
+def as_told(patients: str, names: list[str]) -> tuple[str, tuple[str, ...]]:
     if patients == "subfolder":
         return patients, tuple(name.partition("/")[0] for name in names)
     if patients == "file":

@@ -32,20 +32,20 @@ def _extremes(segments: Any) -> tuple[Any, Any]:
     return segments.amin(-1, keepdim=True), segments.amax(-1, keepdim=True)
 
 
-def cut_segments(signal: Array, hop: int = HOP) -> Array:
-    """A view of the segments that start every `hop` samples, shape (segments, SEGMENT)."""
-    return sliding_window_view(signal, SEGMENT)[::hop]
+def cut_segments(signal: Array, hop: int = HOP, length: int = SEGMENT) -> Array:
+    """A view of the segments that start every `hop` samples, shape (segments, length)."""
+    return sliding_window_view(signal, length)[::hop]
 
 
-def overlap_average(segments: Array) -> Array:
-    """Average segments that start `HOP` apart: (..., segments, SEGMENT) to (..., samples)."""
-    *batch, count, _ = segments.shape
-    parts = -(-SEGMENT // HOP)
-    total = np.zeros((*batch, count + parts - 1, HOP), dtype=segments.dtype)
+def overlap_average(segments: Array, hop: int = HOP) -> Array:
+    """Average segments that start `hop` apart: (..., segments, length) to (..., samples)."""
+    *batch, count, length = segments.shape
+    parts = -(-length // hop)
+    total = np.zeros((*batch, count + parts - 1, hop), dtype=segments.dtype)
     cover = np.zeros(total.shape[-2:], dtype=segments.dtype)
     for part in range(parts):
-        piece = segments[..., part * HOP : (part + 1) * HOP]
+        piece = segments[..., part * hop : (part + 1) * hop]
         total[..., part : part + count, : piece.shape[-1]] += piece
         cover[part : part + count, : piece.shape[-1]] += 1
-    length = (count - 1) * HOP + SEGMENT
-    return total.reshape(*batch, -1)[..., :length] / cover.ravel()[:length]
+    samples = (count - 1) * hop + length
+    return total.reshape(*batch, -1)[..., :samples] / cover.ravel()[:samples]

@@ -1,13 +1,15 @@
 """The corr-encoder of Davies and Mandic (Biomed. Signal Process. Control 85, 2023).
 
 A model maps each 9.6 s segment of PPG to a segment of breathing. The segments slide by 1 s,
-their overlaps are averaged, and the rate is the waveform's spectral peak.
+their overlaps are averaged, and the rate is the waveform's spectral peak. A user's network runs
+in the same way on segments of its own length, unless it gives the rate itself.
 """
 
+import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,6 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from correncoder.dsp.readout import fft_rate
 from correncoder.dsp.segments import HOP, NETWORK_FS, SEGMENT, cut_segments, overlap_average
 from correncoder.dsp.windows import Windows
+from correncoder.errors import ConfigError
 from correncoder.methods.base import Output, Signal, to_float32
 from correncoder.methods.weights import open_weights
 from correncoder.recording import Array, WaveformKind
@@ -22,53 +25,107 @@ from correncoder.recording import Array, WaveformKind
 RELIABLE_FROM = 0.6
 """The share of the power near the peak at which a rate counts as reliable. Not calibrated."""
 
-_BATCH = 112  # enough to pay for reading the graph's matrices, and still in the cache
+_BATCH_SAMPLES = 112 * SEGMENT  # pays for reading the graph's matrices, and stays in the cache
 
 
 @dataclass(frozen=True)
 class SegmentModel:
-    """`predict` maps float32 PPG segments to breathing segments, both (segments, 288)."""
+    """`predict` maps float32 PPG segments to breathing segments, both (segments, `segment`)."""
 
     predict: Callable[[Array], Array]
     waveform_kind: WaveformKind
+    segment: int = SEGMENT
+    hop: int = HOP
 
-    look_back_s = look_ahead_s = 10  # a segment
     slack_s = 0.0
     limits: ClassVar = {"reliable_from": RELIABLE_FROM}
 
-    @classmethod
-    def in_batches(cls, network: Callable[[Array], Sequence[Array]], kind: WaveformKind) -> Self:
-        """From a network that gives a list of outputs, fed a few segments at a time."""
+    @property
+    def look_back_s(self) -> int:
+        return math.ceil(self.segment / NETWORK_FS)
 
-        def predict(segments: Array) -> Array:
-            segments = np.asarray(segments, np.float32)
-            batches = np.split(segments, range(_BATCH, len(segments), _BATCH))
-            return np.concatenate([network(batch)[0] for batch in batches])
-
-        return cls(predict, kind)
+    @property
+    def look_ahead_s(self) -> int:
+        return self.look_back_s
 
     def run(
         self, signal: Signal, windows: Windows, readout: str = "refined", context: bool = True
     ) -> Output:
         """Without `context`, a window fuses only the segments inside it, as in the paper."""
         ppg = to_float32(signal.at(NETWORK_FS))
-        # One more segment, flush with the end, covers the last fraction of a second.
-        predicted = self.predict(np.vstack([cut_segments(ppg), ppg[-SEGMENT:]]))
-        segments, last = predicted[:-1], predicted[-1]
-        waveform = overlap_average(segments)
-        waveform = np.concatenate([waveform, last[SEGMENT - (len(ppg) - len(waveform)) :]])
-        frames = (
-            windows.frames(waveform, NETWORK_FS) if context else _fuse_inside(segments, windows)
-        )
+        waveform, segments = self._draw(ppg)
+        if context:
+            frames = windows.frames(waveform, NETWORK_FS)
+        elif self.segment == SEGMENT:
+            frames = _fuse_inside(segments, windows)
+        else:  # a window may hold no whole segment
+            frames = np.array([self._draw(own)[0] for own in windows.frames(ppg, NETWORK_FS)])
         rate_bpm, share = fft_rate(frames, NETWORK_FS, readout)
         return Output(rate_bpm, share, waveform, NETWORK_FS, self.waveform_kind)
+
+    def _draw(self, ppg: Array) -> tuple[Array, Array]:
+        """The waveform of a signal, and the segments of which it is the average."""
+        filled = self._filled(ppg)
+        # One more segment, flush with the end, covers the last fraction of a hop.
+        segments = cut_segments(filled, self.hop, self.segment)
+        predicted = self.predict(np.vstack([segments, filled[-self.segment :]]))
+        segments, last = predicted[:-1], predicted[-1]
+        waveform = overlap_average(segments, self.hop)
+        waveform = np.concatenate([waveform, last[self.segment - (len(filled) - len(waveform)) :]])
+        return waveform[: len(ppg)], segments
+
+    def _filled(self, ppg: Array) -> Array:
+        """Repeat signals that are shorter than a segment, which keeps their rates."""
+        return ppg[..., np.arange(max(ppg.shape[-1], self.segment)) % ppg.shape[-1]]
+
+
+class RateModel(SegmentModel):
+    """`predict` gives each segment's rate. There is no waveform, and no doubt is stated."""
+
+    def run(
+        self, signal: Signal, windows: Windows, readout: str = "refined", context: bool = True
+    ) -> Output:
+        """A window gets the mean of the segments that cover it, or the one centred on it."""
+        if readout != "refined":
+            raise ConfigError("This network gives the rate itself: leave the readout out.")
+        ppg = to_float32(signal.at(NETWORK_FS))
+        if context and (extra_s := self.segment / NETWORK_FS - windows.length_s) > 0:
+            windows = Windows(windows.start_s - extra_s / 2, windows.length_s + extra_s)
+        frames = self._filled(windows.frames(ppg, NETWORK_FS))
+        samples = frames.shape[1]
+        firsts = np.linspace(0, samples - self.segment, math.ceil(samples / self.segment))
+        rates_bpm = [self.predict(frames[:, i : i + self.segment]) for i in firsts.astype(int)]
+        rate_bpm = np.mean(rates_bpm, axis=0, dtype=np.float64)
+        blank = np.full(len(ppg), np.nan)
+        return Output(rate_bpm, np.ones(len(windows)), blank, NETWORK_FS, self.waveform_kind)
+
+
+def network_model(
+    network: Callable[[Array], Sequence[Array]],
+    kind: WaveformKind,
+    preprocessing: Mapping[str, Any],
+    output: str,
+) -> SegmentModel:
+    """From a network that gives a list of one `output`, fed a few segments at a time."""
+    batch = math.ceil(_BATCH_SAMPLES / preprocessing["segment"])
+
+    def predict(segments: Array) -> Array:
+        segments = np.asarray(segments, np.float32)
+        batches = np.split(segments, range(batch, len(segments), batch))
+        return np.concatenate([network(each)[0] for each in batches])
+
+    model = RateModel if output == "rate_bpm" else SegmentModel
+    return model(predict, kind, preprocessing["segment"], preprocessing["hop"])
 
 
 def load(path: str | os.PathLike[str]) -> SegmentModel:
     """Open an exported corr-encoder, or a user's own network that takes its place."""
     weights = open_weights(path, "correncoder")
-    return SegmentModel.in_batches(
-        lambda ppg: weights.session.run(None, {"ppg": ppg}), weights.metadata["waveform_kind"]
+    return network_model(
+        lambda ppg: weights.session.run(None, {"ppg": ppg}),
+        weights.metadata["waveform_kind"],
+        weights.metadata["preprocessing"],
+        weights.session.get_outputs()[0].name,
     )
 
 

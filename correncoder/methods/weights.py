@@ -17,8 +17,9 @@ from correncoder.recording import Array
 FORMAT_VERSION = 1
 """What a model file states, unless it holds something that only a later version describes."""
 
-NEWEST_VERSION = 3
-"""Of exported files and checkpoints. 2 adds custom networks, and 3 `robust` with a state."""
+NEWEST_VERSION = 4
+"""Of exported files and checkpoints. 2 adds custom networks, 3 `robust` with a state, and 4 custom
+networks of any length, which may give a rate."""
 
 METADATA_KEY = "correncoder"
 

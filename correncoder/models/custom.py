@@ -10,40 +10,65 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from correncoder.dsp.segments import SEGMENT, scale_segments
+from correncoder.dsp.segments import NETWORK_FS, SEGMENT, scale_segments
 from correncoder.errors import ConfigError
+from correncoder.methods.checks import check_number
 from correncoder.models.segment_network import SegmentNetwork
 
 
 class CustomNet(SegmentNetwork):
-    """Wraps any module from segments scaled to [-1, 1], (batch, 288), to breathing, (batch, 288).
+    """Wraps any module from PPG scaled to [-1, 1], (batch, samples), to waveforms or rates.
 
     Args:
         _target_: The module's class, such as `mine.Net`, from Python's path or the current folder.
+        segment_s: The length of the PPG that it takes, at 30 Hz.
         **arguments: For its constructor: numbers, strings, and lists and dicts of them.
     """
 
-    name, format_version = "custom", 2
+    name, format_version = "custom", 4
 
-    def __init__(self, _target_: str | None = None, **arguments: Any) -> None:
-        super().__init__()
-        self.arguments = json.loads(json.dumps({"_target_": _target_} | arguments))
-        self.module = _import_class(_target_)(**arguments)
-        contract = f"{_target_} must map a tensor of shape (batch, {SEGMENT}) to one of that shape"
+    def __init__(
+        self, _target_: str | None = None, segment_s: float = SEGMENT / NETWORK_FS, **arguments: Any
+    ) -> None:
+        segment_s = check_number("model.segment_s", segment_s, 1, 600, "s")
+        super().__init__(round(segment_s * NETWORK_FS))
+        own = {"_target_": _target_, "segment_s": segment_s}
+        self.arguments = json.loads(json.dumps(own | arguments))
+        self.module: Any = _import_class(_target_)(**arguments)
+        shape = 3, self.segment
+        contract = (
+            f"With model.segment_s={segment_s:g}, {_target_} must map (batch, {self.segment}) to "
+            f"waveforms of that shape or to rates, (batch,). But for {shape} it"
+        )
         try:
             with torch.no_grad():  # this also gives lazy layers their sizes
-                ppg = torch.linspace(0, 99, 3 * SEGMENT).sin().view(3, SEGMENT)
+                ppg = torch.arange(3 * self.segment).div(9).sin().view(shape)
                 found = self.module.eval()(ppg)
         except (RuntimeError, ValueError, IndexError, TypeError) as error:
-            raise ConfigError(f"{contract}, but on (3, {SEGMENT}) it fails: {error}") from error
-        shape = tuple(found.shape) if isinstance(found, Tensor) else f"a {type(found).__name__}"
-        if shape != (3, SEGMENT):
-            raise ConfigError(f"{contract}, but for (3, {SEGMENT}) it gives {shape}.")
+            raise ConfigError(f"{contract} fails: {error}") from error
+        given = tuple(found.shape) if isinstance(found, Tensor) else f"a {type(found).__name__}"
+        if given in ((3,), (3, 1)):
+            self.output_names = ("rate_bpm",)
+        elif given != shape:
+            raise ConfigError(f"{contract} gives {given}.")
         self.train()
 
     def forward(self, ppg: Tensor) -> Tensor:
-        breathing: Tensor = self.module(scale_segments(ppg))
-        return breathing.reshape(-1, SEGMENT)  # a `squeeze()` drops a batch of one
+        found: Tensor = self.module(scale_segments(ppg))
+        # A `squeeze()` drops a batch of one.
+        return found.reshape(-1) if self.gives_rate else found.reshape(-1, self.segment)
+
+    def loss(self, output: Tensor, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+        if not hasattr(self.module, "training_loss"):
+            return super().loss(output, batch)
+        found = self.module.training_loss(output, batch | {"ppg": scale_segments(batch["ppg"])})
+        terms = found if isinstance(found, dict) else {"own": found}
+        if not (terms and all(isinstance(t, Tensor) and t.ndim == 0 for t in terms.values())):
+            raise ConfigError(
+                f"{self.arguments['_target_']}.training_loss must return a tensor of one number, "
+                "or a dict of them: take the mean over the batch."
+            )
+        return terms
 
 
 def _import_class(target: str | None) -> type[nn.Module]:

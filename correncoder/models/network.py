@@ -35,7 +35,7 @@ class Network(nn.Module):
     preprocessing: dict[str, Any]
     declared: Mapping[str, Any] = MappingProxyType({})
     input_axes: ClassVar[dict[str, dict[int, str]]]
-    output_names: ClassVar[tuple[str, ...]]
+    output_names: tuple[str, ...]
     float_layers: ClassVar[tuple[str, ...]] = ()
     waveform_fs: ClassVar[float]
     reliable_from: ClassVar[float]

@@ -10,45 +10,70 @@ from torch.nn import functional
 
 from correncoder.dsp.readout import Band, spectral_band
 from correncoder.dsp.segments import HOP, NETWORK_FS, SEGMENT
-from correncoder.methods.corr_encoder import RELIABLE_FROM, SegmentModel
+from correncoder.errors import ModelError
+from correncoder.methods.corr_encoder import RELIABLE_FROM, SegmentModel, network_model
 from correncoder.models.network import Network, Predict
 from correncoder.recording import WaveformKind
 
 
 class SegmentNetwork(Network):
-    """`forward` maps segments of PPG in any units, (batch, 288), to breathing, (batch, 288)."""
+    """`forward` maps PPG in any units, (batch, `segment`), to breathing of that shape.
+
+    Attributes:
+        segment, hop: The samples of a segment, and those from one segment's start to the next.
+    """
 
     method = "correncoder"
     input_axes: ClassVar = {"ppg": {0: "batch"}}
-    output_names = ("waveform",)
+    output_names: tuple[str, ...] = ("waveform",)
     waveform_fs, reliable_from, longest_window_s = NETWORK_FS, RELIABLE_FROM, 120.0
 
-    def __init__(self) -> None:
+    def __init__(self, segment: int = SEGMENT) -> None:
         super().__init__()
+        # Long segments overlap enough at 4 s, the grid on which the pieces of a signal start.
+        self.segment, self.hop = segment, HOP if segment < 16 * HOP else 4 * HOP
         self.preprocessing = {
             "fs": NETWORK_FS,
-            "segment": SEGMENT,
-            "hop": HOP,
+            "segment": self.segment,
+            "hop": self.hop,
             "input_range": [-1, 1],
         }
 
+    @property
+    def gives_rate(self) -> bool:
+        """Whether `forward` gives breaths/min, (batch,), in place of a waveform."""
+        return self.output_names == ("rate_bpm",)
+
+    def loss(self, output: Tensor, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+        """Its named terms: for a waveform the paper's squared error, and for a rate its error."""
+        if self.gives_rate:
+            return {"mae_bpm": (output - batch["rate_bpm"]).abs().mean()}
+        return {"mse": (batch["weight"] * (output - batch["breathing"]) ** 2).mean()}
+
     def runnable(self, predict: Predict, kind: WaveformKind) -> SegmentModel:
-        return SegmentModel.in_batches(predict, kind)
+        return network_model(predict, kind, self.preprocessing, *self.output_names)
 
     def example(self, ppg: Tensor) -> tuple[Tensor, ...]:
-        return (ppg.unfold(1, SEGMENT, SEGMENT // 2).flatten(0, 1).contiguous(),)
+        ppg = ppg.tile(math.ceil(self.segment / ppg.shape[1]))
+        return (ppg.unfold(1, self.segment, self.segment // 2).flatten(0, 1).contiguous(),)
 
     def window(self, ppg: Tensor, samples: int, kind: WaveformKind) -> tuple[Tensor, ...]:
-        """As `methods.corr_encoder.run`."""
-        starts = np.arange(0, samples - SEGMENT + 1, HOP)
-        count, covered = len(starts), int(starts[-1]) + SEGMENT
-        firsts = np.unique([*starts, samples - SEGMENT]).tolist()
-        segments = torch.stack([ppg[:, first : first + SEGMENT] for first in firsts], 1)
-        predicted = self(segments.reshape(-1, SEGMENT)).reshape(-1, len(firsts), SEGMENT)
+        """As `SegmentModel.run`."""
+        segment, hop = self.segment, self.hop
+        if self.gives_rate:
+            raise ModelError("This network's graph gives the rate already: leave out --standalone.")
+        if samples < segment:
+            waveform = self(ppg[:, torch.arange(segment) % samples])[:, :samples]
+            return waveform, *_fft_rate(waveform, samples)
+        starts = np.arange(0, samples - segment + 1, hop)
+        count, covered = len(starts), int(starts[-1]) + segment
+        firsts = np.unique([*starts, samples - segment]).tolist()
+        segments = torch.stack([ppg[:, first : first + segment] for first in firsts], 1)
+        predicted = self(segments.reshape(-1, segment)).reshape(-1, len(firsts), segment)
         # Read back in rows that are a hop shorter, each padded segment starts a hop later.
-        rows = functional.pad(predicted[:, :count], (0, covered + HOP - SEGMENT))
+        rows = functional.pad(predicted[:, :count], (0, covered + hop - segment))
         rows = rows.flatten(1)[:, : count * covered].reshape(-1, count, covered)
-        cover = np.bincount((starts[:, None] + np.arange(SEGMENT)).ravel())
+        cover = np.bincount((starts[:, None] + np.arange(segment)).ravel())
         waveform = rows.sum(1) / ppg.new_tensor(cover)
         if covered < samples:
             waveform = torch.cat([waveform, predicted[:, -1, covered - samples :]], 1)

@@ -11,8 +11,14 @@ from correncoder.files import bundled
 Config = dict[str, Any]
 
 
-def upgrade_run(config: Config) -> Config:
+def upgrade_run(config: Config, version: str | None) -> Config:
     """A stored config, with what its release took for granted spelled out."""
+    if version is not None:  # releases up to 0.3 state none
+        return config
+    if config["model"]["name"] != "robust":
+        config.pop("crops", None)  # which only robust read
+    if config["model"]["name"] == "custom":
+        config["model"].setdefault("segment_s", 9.6)
     if "path" in config["data"]:
         config["data"].setdefault("patients", "subfolder")  # 0.1 knew no BIDS subjects
     if config["model"]["name"] == "robust" and "memory" not in config["model"]:

@@ -1,14 +1,21 @@
 """A Hydra config as plain values, with the checks that Hydra and Lightning don't make."""
 
 import inspect
+import re
+from collections.abc import Callable
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue
 
+from correncoder.datasets import simulated
 from correncoder.errors import ConfigError
+from correncoder.files import bundled
+from correncoder.models.checkpoint import build_network
+from correncoder.models.network import Network
 from correncoder.training.crops import CropOptions
 from correncoder.training.module import BreathingModule
+from correncoder.training.records import FOLDER_KEYS
 from correncoder.training.run_folder import flatten
 
 # The least value of each key. Where that is an int, the value must be one too.
@@ -32,6 +39,13 @@ _NO_LIMIT = {
     "trainer.threads": None,
     "trainer.max_epochs": -1,
 }
+_TAKERS: dict[str, Callable[..., Any]] = {
+    "optimizer": BreathingModule,
+    "crops": CropOptions,
+    "data.simulation": simulated.load,
+}
+_GROUPS = {"data", "split", "model", "crops", "optimizer", "trainer", "logger", "callbacks"}
+_TOP_KEYS = {"seed", "output_dir", "init_from", "fold", "swept", *_GROUPS}
 
 
 def checked_config(cfg: DictConfig) -> dict[str, Any]:
@@ -54,7 +68,46 @@ def checked_config(cfg: DictConfig) -> dict[str, Any]:
             "model.generation can't be chosen: leave it out. A run that has begun keeps its "
             "network, and init_from brings that of an earlier checkpoint."
         )
-    for group, taker in (("optimizer", BreathingModule), ("crops", CropOptions)):
-        if unknown := config.get(group, {}).keys() - inspect.signature(taker).parameters:
-            raise ConfigError(f"There is no key {group}.{min(unknown)}: `--cfg job` lists them.")
+    if (crops := config.get("crops")) is not None and "batches" not in crops:
+        raise ConfigError(
+            f"This run trains on back-to-back segments, and won't read crops.{min(crops)}: "
+            "leave it out, or add crops=robust to train on crops."
+        )
+    for group, taker in _TAKERS.items():
+        for key in OmegaConf.select(cfg, group, default={}):
+            if key not in inspect.signature(taker).parameters:
+                raise ConfigError(f"There is no key {group}.{key}: `--cfg job` lists them.")
     return dict(config)
+
+
+def refuse_unread(cfg: DictConfig) -> None:
+    """Refuse a key that would be recorded in `run.json`, and change nothing."""
+    data_keys = {"name", "datasets", "root", "batch_size"}
+    data_keys |= {"simulation"} if "simulated" in cfg.data.datasets else set()
+    data_keys |= {"path", *FOLDER_KEYS} if "folder" in cfg.data.datasets else set()
+    read = {"": _TOP_KEYS, "data.": data_keys, "split.": {"folds", "design", "validation"}}
+    for group, keys in read.items():
+        for key in cfg[group[:-1]] if group else cfg:
+            is_quoted = re.search(rf"\$\{{{re.escape(f'{group}{key}')}\b", OmegaConf.to_yaml(cfg))
+            if key not in keys and not is_quoted:
+                raise ConfigError(
+                    f"This run won't read {group}{key}: leave it out, or check its spelling "
+                    "against `--cfg job`."
+                )
+    if cfg.split.design and cfg.split.folds != "design":
+        raise ConfigError(
+            "Only split.folds=design reads split.design: set that, or 'split.design=[]'."
+        )
+
+
+def refuse_other_architecture(config: dict[str, Any], start: Network) -> None:
+    """Refuse a key of `model` that the network from `init_from` overrules."""
+    defaults = OmegaConf.load(bundled("conf") / f"model/{start.name}.yaml").model
+    for key, value in config["model"].items():
+        if key != "name" and value != defaults.get(key, None):
+            asked = build_network(start.name, **start.arguments | {key: value})
+            if asked.arguments != start.arguments:
+                raise ConfigError(
+                    f"init_from brings its own model.{key}, {start.arguments.get(key)}, so "
+                    f"{value} won't be read: leave it out, or set init_from=null."
+                )

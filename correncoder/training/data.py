@@ -7,8 +7,9 @@ import torch
 from lightning.pytorch import LightningDataModule
 from torch import Tensor
 
+from correncoder.dsp.segments import SEGMENT
 from correncoder.recording import Record
-from correncoder.training.records import training_segments
+from correncoder.training.records import cut_records
 
 Batch = dict[str, Tensor]
 
@@ -58,16 +59,26 @@ class SeededDataModule(LightningDataModule):
 class SegmentDataModule(SeededDataModule):
     """The paper's training set, from any records: back-to-back segments, shuffled each epoch."""
 
-    def __init__(self, records: list[Record], batch_size: int = 30, seed: int = 0) -> None:
+    def __init__(
+        self,
+        records: list[Record],
+        batch_size: int = 30,
+        seed: int = 0,
+        segment: int = SEGMENT,
+        for_rates: bool = False,
+    ) -> None:
         super().__init__(batch_size, seed)
-        self.ppg, self.breathing = map(torch.from_numpy, training_segments(records))
+        cut = cut_records(records, segment, for_rates)
+        self.segments = {name: torch.from_numpy(values) for name, values in cut.items()}
+        self.segments["weight"] = torch.ones(1).expand_as(self.segments["ppg"])
+        self.count = len(cut["ppg"])
 
     def train_dataloader(self) -> Batches:
-        return Batches(-(-len(self.ppg) // (self.batch_size * self.process()[1])), self._epoch)
+        return Batches(-(-self.count // (self.batch_size * self.process()[1])), self._epoch)
 
     def _epoch(self) -> Iterator[Batch]:
         rank, processes = self.process()
-        order = self.seed_epoch(shared=True).permutation(len(self.ppg))
+        order = self.seed_epoch(shared=True).permutation(self.count)
         order = np.resize(order, len(order) + -len(order) % processes)  # equal shares
         for index in torch.from_numpy(order[rank::processes]).split(self.batch_size):
-            yield {"ppg": self.ppg[index], "breathing": self.breathing[index]}
+            yield {name: values[index] for name, values in self.segments.items()}

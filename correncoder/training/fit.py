@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import torch
 from lightning.pytorch import Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
@@ -25,7 +26,8 @@ from correncoder.training.data import Batch
 from correncoder.training.folds import Split, subjects_of
 from correncoder.training.module import BreathingModule
 from correncoder.training.monitor import Monitor
-from correncoder.training.recipes import RECIPES
+from correncoder.training.recipes import data_module, loss_of, validation_batches, waveform_kind
+from correncoder.training.robust_loss import calibrate
 from correncoder.training.run_folder import (
     DONE_FILE,
     FINAL_STATE_FILE,
@@ -69,13 +71,13 @@ def assemble(
     config: dict[str, Any], checkpoint: Checkpoint, split: Split, folder: Path
 ) -> tuple[Trainer, BreathingModule, list[Batch]]:
     """The trainer, the module and the validation batches, or the reason why they can't work."""
-    recipe, network = RECIPES[checkpoint.name], checkpoint.network.train()
+    network = checkpoint.network.train()
     monitor = Monitor(checkpoint, split, config["trainer"]["monitor_every_n_epochs"])
     with warnings.catch_warnings():
         trainer = build_trainer(config, folder, monitor)
-    validation = recipe.validation_batches(split.validation, config) if split.validation else []
+    validation = validation_batches(network, split.validation, config) if split.validation else []
     check_monitored(trainer, bool(validation))
-    module = BreathingModule(network, recipe.loss, **config["optimizer"])
+    module = BreathingModule(network, loss_of(network), **config["optimizer"])
     return trainer, module, validation
 
 
@@ -84,13 +86,12 @@ def fit(config: dict[str, Any], split: Split, folder: Path) -> dict[str, Any]:
     began_s = time.perf_counter()
     checkpoint = initial_checkpoint(config)
     check_unseen(checkpoint, subjects_of(split.test))
-    recipe = RECIPES[checkpoint.name]
-    checkpoint.waveform_kind = recipe.waveform_kind(split.train)
+    checkpoint.waveform_kind = waveform_kind(checkpoint.network, split.train, config)
     subjects = subjects_of(split.train + split.validation)
     checkpoint.training_subjects = sorted({*checkpoint.training_subjects, *subjects})
     checkpoint.config = config | {"data": config["data"] | {"root": None}}
     trainer, module, validation = assemble(config, checkpoint, split, folder)
-    data = recipe.data_module(split.train, config)
+    data = data_module(checkpoint.network, split.train, config)
     data.validation = validation
     state, final_state = folder / STATE_FILE, folder / FINAL_STATE_FILE
     resume = next((path for path in (state, final_state) if path.is_file()), None)
@@ -102,8 +103,8 @@ def fit(config: dict[str, Any], split: Split, folder: Path) -> dict[str, Any]:
     metrics = json.loads((folder / PROGRESS_FILE).read_text(encoding="utf-8"))
 
     checkpoint.network.cpu().float()
-    if recipe.calibrate is not None and split.validation:
-        recipe.calibrate(checkpoint, split.validation)
+    if checkpoint.method == "robust" and split.validation:
+        calibrate(checkpoint, split.validation)
     checkpoint.save(folder / "model.pt")
     if not split.test:
         _export(checkpoint, folder / "model.onnx")
@@ -145,10 +146,11 @@ def _score(checkpoint: Checkpoint, split: Split, folder: Path) -> dict[str, Any]
     """The figures of the validation and the test patients. Writes the latter's `rates.csv`."""
     figures, model = {}, checkpoint.runnable()
     for part, records in (("validation", split.validation), ("test", split.test)):
-        if records:
-            windows = score_method(records, checkpoint.method, weights=model)
-            if windows["reference_bpm"].notna().any():  # a short recording has no window
-                figures[part] = {k: v for k, v in summarise(windows).items() if not math.isnan(v)}
+        windows = pd.DataFrame(columns=RATE_COLUMNS)
+        if marked := [record for record in records if record.breath_marks_s]:
+            windows = score_method(marked, checkpoint.method, weights=model)
+        if windows["reference_bpm"].notna().any():  # a short recording has no window
+            figures[part] = {k: v for k, v in summarise(windows).items() if not math.isnan(v)}
     if split.test:
         write_text(folder / "rates.csv", windows[RATE_COLUMNS].to_csv(index=False))
     return figures

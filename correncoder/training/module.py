@@ -17,11 +17,6 @@ Loss = Callable[[Any, Batch], dict[str, Tensor]]
 """Gives the named terms of a batch's loss, which are summed."""
 
 
-def segment_loss(network: nn.Module, batch: Batch) -> dict[str, Tensor]:
-    """The paper's loss."""
-    return {"mse": nn.functional.mse_loss(network(batch["ppg"]), batch["breathing"])}
-
-
 def log_scalars(trainer: Trainer, values: dict[str, float]) -> None:
     """Send values to every logger, at the number of steps taken so far."""
     for logger in trainer.loggers:

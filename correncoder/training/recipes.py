@@ -1,59 +1,57 @@
-"""What differs between the networks in training."""
+"""What differs between the networks in training: their batches, their loss and their target."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
+from torch import Tensor
+
 from correncoder.errors import DatasetError
-from correncoder.models.checkpoint import Checkpoint
+from correncoder.models.network import Network
+from correncoder.models.segment_network import SegmentNetwork
 from correncoder.recording import Record, WaveformKind
+from correncoder.training.crop_segments import CropSegmentModule, shifted_target
 from correncoder.training.crops import CropDataModule, CropOptions
 from correncoder.training.data import Batch, SeededDataModule, SegmentDataModule
-from correncoder.training.module import Loss, segment_loss
-from correncoder.training.records import common_kind
-from correncoder.training.robust_loss import calibrate, robust_loss
+from correncoder.training.module import Loss
+from correncoder.training.records import common_kind, preferred_kind
+from correncoder.training.robust_loss import robust_loss
+
+Config = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """How one network trains.
-
-    Attributes:
-        data_module: From the training records and the config.
-        waveform_kind: What the network's output resembles after training on the records.
-        calibrate: Runs on the validation records after training.
-    """
-
-    data_module: Callable[[list[Record], dict[str, Any]], SeededDataModule]
-    loss: Loss
-    waveform_kind: Callable[[list[Record]], WaveformKind]
-    calibrate: Callable[[Checkpoint, list[Record]], None] | None = None
-
-    def validation_batches(self, records: list[Record], config: dict[str, Any]) -> list[Batch]:
-        """Fixed batches, made as those for training are, but few crops and no simulated ones."""
-        crops = config.get("crops", {}) | {"batches": 4, "simulated": 0.0, "no_breathing": 0.0}
-        try:
-            data = self.data_module(records, config | {"crops": crops, "seed": 0})
-        except DatasetError:  # all too short for a batch
-            return []
-        return list(data.train_dataloader())
+def data_module(network: Network, records: list[Record], config: Config) -> SeededDataModule:
+    """Random crops if the config has `crops`, and otherwise back-to-back segments."""
+    sizes = config["data"]["batch_size"], config["seed"]
+    if not isinstance(network, SegmentNetwork):
+        return CropDataModule(records, CropOptions(**config["crops"]), *sizes)
+    if "crops" in config:
+        return CropSegmentModule(records, CropOptions(**config["crops"]), *sizes, network)
+    return SegmentDataModule(records, *sizes, network.segment, network.gives_rate)
 
 
-def _segments(records: list[Record], config: dict[str, Any]) -> SeededDataModule:
-    return SegmentDataModule(records, config["data"]["batch_size"], config["seed"])
+def validation_batches(network: Network, records: list[Record], config: Config) -> list[Batch]:
+    """Fixed batches, made as those for training are, but few crops and no simulated ones."""
+    config = config | {"seed": 0}
+    if "crops" in config:
+        config["crops"] = config["crops"] | {"batches": 4, "simulated": 0.0, "no_breathing": 0.0}
+    try:
+        return list(data_module(network, records, config).train_dataloader())
+    except DatasetError:  # all too short for a batch
+        return []
 
 
-def _crops(records: list[Record], config: dict[str, Any]) -> SeededDataModule:
-    options = CropOptions(**config["crops"])
-    return CropDataModule(records, options, config["data"]["batch_size"], config["seed"])
+def waveform_kind(network: Network, records: list[Record], config: Config) -> WaveformKind:
+    """What the network's output resembles after training. Crops have both kinds of target."""
+    takes_both = "crops" in config or (isinstance(network, SegmentNetwork) and network.gives_rate)
+    return preferred_kind(records) if takes_both else common_kind(records)
 
 
-def _preferred_kind(records: list[Record]) -> WaveformKind:
-    return "capnogram" if any(r.breathing_kind == "capnogram" for r in records) else "volume"
+def loss_of(network: Network) -> Loss:
+    return segment_loss if isinstance(network, SegmentNetwork) else robust_loss
 
 
-RECIPES = {
-    "correncoder": Recipe(_segments, segment_loss, common_kind),
-    "custom": Recipe(_segments, segment_loss, common_kind),
-    "robust": Recipe(_crops, robust_loss, _preferred_kind, calibrate),
-}
+def segment_loss(network: SegmentNetwork, batch: Batch) -> dict[str, Tensor]:
+    """The network's loss of its output, once a crop's reference has been shifted to fit that."""
+    output = network(batch["ppg"])
+    if "around" in batch and not network.gives_rate:
+        batch = batch | {"breathing": shifted_target(output, batch)}
+    return network.loss(output, batch)

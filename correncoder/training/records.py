@@ -1,6 +1,7 @@
 """The records that a `data` config names, and their signals as the networks see them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,13 @@ from correncoder.datasets.marks import as_volume
 from correncoder.dsp.gaps import repair
 from correncoder.dsp.resample import resample, resample_with_gaps
 from correncoder.dsp.segments import NETWORK_FS, SEGMENT, cut_segments, scale_reference
+from correncoder.dsp.windows import Windows
 from correncoder.errors import ConfigError, DatasetError
+from correncoder.evaluation.reference import reference_rate
 from correncoder.methods.base import to_float32
 from correncoder.recording import Array, Record, WaveformKind
 
-_FOLDER_KEYS = ("ppg_channel", "breathing_channel", "fs", "breathing_kind", "patients", "exclude")
+FOLDER_KEYS = ("ppg_channel", "breathing_channel", "fs", "breathing_kind", "patients", "exclude")
 
 
 def load_records(data: Mapping[str, Any]) -> list[Record]:
@@ -32,7 +35,7 @@ def load_data(data: Mapping[str, Any]) -> Data:
         elif name == "folder":
             from correncoder.datasets import folder
 
-            options = {key: data.get(key) for key in _FOLDER_KEYS}
+            options = {key: data.get(key) for key in FOLDER_KEYS}
             own = folder.read(Path(data["path"]).expanduser(), **options)
             records += map(as_volume, own.records)
         elif name in TEST_ONLY:
@@ -44,7 +47,7 @@ def load_data(data: Mapping[str, Any]) -> Data:
             records += load_dataset(name, data["root"])
     if not records:
         raise DatasetError("There is nothing to train on: name a data set, as in data=simulated.")
-    return Data(records, own.skipped, own.grouping)
+    return replace(own, records=records)
 
 
 def aligned_signals(record: Record) -> tuple[Array, Array]:
@@ -58,21 +61,34 @@ def aligned_signals(record: Record) -> tuple[Array, Array]:
     return ppg, breathing
 
 
-def training_segments(records: list[Record]) -> tuple[Array, Array]:
-    """Back-to-back segments, (segments, 288): the PPG, and the breathing scaled to [0, 1]."""
-    pairs = [
-        aligned_signals(record) for record in records if record.duration_s >= SEGMENT / NETWORK_FS
-    ]
-    ppg, breathing = (
-        np.concatenate([np.empty((0, SEGMENT)), *(cut_segments(p[i], SEGMENT) for p in pairs)])
-        for i in (0, 1)
-    )
-    whole = np.isfinite(breathing).all(axis=1)
-    if not whole.any():
+def cut_records(
+    records: list[Record], segment: int = SEGMENT, for_rates: bool = False
+) -> dict[str, Array]:
+    """Back-to-back segments: their `ppg`, their `breathing` scaled to [0, 1], and `rate_bpm`."""
+    parts, segment_s = [], segment / NETWORK_FS
+    for record in records:
+        if record.duration_s >= segment_s and len((pair := aligned_signals(record))[0]) >= segment:
+            ppg, breathing = (cut_segments(signal, segment, segment) for signal in pair)
+            rate_bpm = reference_rate(record, Windows(np.arange(len(ppg)) * segment_s, segment_s))
+            whole = np.isfinite(breathing).all(axis=1) & (np.isfinite(rate_bpm) | (not for_rates))
+            parts.append((ppg[whole], scale_reference(breathing[whole]), rate_bpm[whole]))
+    if not any(len(ppg) for ppg, *_ in parts):
         raise DatasetError(
-            "No recording has 9.6 s with both PPG and breathing: check the channels."
+            f"No recording has {segment_s:g} s with both PPG and breathing: check the channels."
         )
-    return ppg[whole].astype(np.float32), scale_reference(breathing[whole]).astype(np.float32)
+    columns = (np.concatenate(column, dtype=np.float32) for column in zip(*parts, strict=True))
+    return dict(zip(("ppg", "breathing", "rate_bpm"), columns, strict=True))
+
+
+def training_segments(records: list[Record]) -> tuple[Array, Array]:
+    """The paper's training set: the PPG and the breathing, each (segments, 288)."""
+    segments = cut_records(records)
+    return segments["ppg"], segments["breathing"]
+
+
+def preferred_kind(records: list[Record]) -> WaveformKind:
+    """The waveform to learn where each record gives both kinds."""
+    return "capnogram" if any(r.breathing_kind == "capnogram" for r in records) else "volume"
 
 
 def common_kind(records: list[Record]) -> WaveformKind:
@@ -81,6 +97,6 @@ def common_kind(records: list[Record]) -> WaveformKind:
     if len(kinds) > 1:
         raise ConfigError(
             "This model has one output, and the data mix capnograms with volume traces: "
-            "train on one kind, or use model=robust."
+            "train on one kind, add crops=robust, or use model=robust."
         )
     return kinds.pop()

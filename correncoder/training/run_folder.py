@@ -90,7 +90,7 @@ class RunFolder:
         config: The configuration it was started with.
         digests: Of the data and of the starting weights.
         folds: The test patients of each fold; empty for a run with no folds.
-        version: Of the package that began it. Releases up to 0.3 state none.
+        version: Of the package that began it.
     """
 
     path: Path
@@ -106,7 +106,8 @@ class RunFolder:
             stored = json.loads(file.read_text(encoding="utf-8"))
             if stored["format_version"] > FORMAT_VERSION:
                 raise FileError(f"{path} was written by a newer release: upgrade correncoder.")
-            config, version = upgrade_run(stored["config"]), stored.get("version")
+            version = stored.get("version")
+            config = upgrade_run(stored["config"], version)
             return cls(Path(path), config, stored["digests"], stored["folds"], version)
         except (OSError, json.JSONDecodeError, KeyError, TypeError) as error:
             raise FileError(
@@ -127,7 +128,7 @@ class RunFolder:
                     return
                 if self._only_longer_than(other):
                     other._reopen()
-                elif not other._only_failed():
+                elif not other.only_failed():
                     raise ConfigError(
                         f"{self.path} holds a run with another config ({'; '.join(changes[:4])}): "
                         "choose another output_dir, or delete that one."
@@ -153,7 +154,7 @@ class RunFolder:
         as_long = self.config | {"trainer": ours | {"max_epochs": theirs["max_epochs"]}}
         same_otherwise = not replace(self, config=as_long)._changes_from(other)
         longer = ours["max_epochs"] > theirs["max_epochs"] > 0
-        return longer and same_otherwise and not other._only_failed()
+        return longer and same_otherwise and not other.only_failed()
 
     def _reopen(self) -> None:
         """Mark the folds that used up their epochs as unfinished, if they can go on exactly."""
@@ -177,7 +178,7 @@ class RunFolder:
                 file.unlink()
                 (self.path / "summary.json").unlink(missing_ok=True)
 
-    def _only_failed(self) -> bool:
+    def only_failed(self) -> bool:
         """Whether this run failed and left nothing to keep, so that a corrected one may follow."""
         folders, kept = self._folders(), (DONE_FILE, STATE_FILE, "model.pt")
         if any((folder / name).exists() for folder in folders for name in kept) or self._in_use():

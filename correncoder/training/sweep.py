@@ -24,12 +24,13 @@ from torch import nn
 
 from correncoder import __version__
 from correncoder.datasets import Data
+from correncoder.datasets.patients import check_people_known
 from correncoder.errors import ConfigError, InputError
 from correncoder.evaluation.metrics import per_record, summarise
 from correncoder.files import write_text
 from correncoder.phrases import count
 from correncoder.recording import Record
-from correncoder.training.config import checked_config
+from correncoder.training.config import checked_config, refuse_other_architecture, refuse_unread
 from correncoder.training.fit import assemble, check_unseen, fit, initial_checkpoint
 from correncoder.training.folds import Split, make_folds, make_split
 from correncoder.training.records import load_data
@@ -48,7 +49,12 @@ def train(cfg: DictConfig) -> RunFolder:
     folder = Path(config["output_dir"]).expanduser()
     begun = RunFolder.open(folder) if (folder / RUN_FILE).is_file() else None
     config = begun.continued_by(config) if begun else config
+    is_new = begun is None or begun.only_failed()  # otherwise `claim` refuses any change
     start = initial_checkpoint(config)
+    if is_new:
+        refuse_unread(cfg)
+        if config["init_from"] is not None:
+            refuse_other_architecture(config, start.network)
     data = load_data(config["data"])
     records = data.records
     if data.grouping:
@@ -66,6 +72,8 @@ def train(cfg: DictConfig) -> RunFolder:
         digests["network's code"] = _digest(code)
     run = RunFolder(folder, config, digests, folds, begun.version if begun else __version__)
     first = _split(run, wanted[0], records)
+    if is_new and (kind not in (None, "dataset") or first.validation):
+        check_people_known(data.unassigned)
     assemble(config, start, first, run.fold_path(wanted[0]))  # refuse before claiming
     if config["trainer"].get("fast_dev_run"):
         with tempfile.TemporaryDirectory() as scratch:

@@ -43,6 +43,13 @@ class Smooth(nn.Module):
     def forward(self, x):
         return nn.functional.avg_pool1d(x[:, None], 51, 1, 25)[:, 0]
 
+class Peak(nn.Module):
+    def forward(self, x):
+        rates_bpm = torch.arange(6, 30, 0.25)
+        angle = torch.arange(x.shape[1])[:, None] * rates_bpm * (2 * torch.pi / 1800)
+        x = x - x.mean(1, keepdim=True)
+        return rates_bpm[((x @ angle.cos()) ** 2 + (x @ angle.sin()) ** 2).argmax(1)]
+
 class Fourier(nn.Module):
     def forward(self, x):
         return torch.fft.irfft(torch.fft.rfft(x) * (torch.arange(145) < 10), 288)
@@ -74,11 +81,35 @@ def test_the_module_gets_scaled_segments():
     torch.testing.assert_close(network(ppg), 2 * (ppg - low) / (high - low) - 1)
 
 
-def test_it_gets_the_overlap_average_and_the_readout():
-    checkpoint = Checkpoint(build_network("custom", _target_="own.Smooth"))
-    ppg = simulate(60, 50, 11, baseline_modulation=0.5).ppg
-    found = estimate(ppg, 50, checkpoint.method, weights=checkpoint.runnable())
-    np.testing.assert_allclose(found.rate_bpm, 11, atol=0.5)
+@pytest.mark.parametrize("segment_s", [9.6, 20.5, 60])
+@pytest.mark.parametrize("target", ["own.Smooth", "own.Peak"])
+def test_a_waveform_or_a_rate_of_any_length_gives_each_windows_rate(target, segment_s):
+    export(Checkpoint(build_network("custom", _target_=target, segment_s=segment_s)), "model.onnx")
+    slow, fast = (simulate(120, 50, rate, baseline_modulation=0.5).ppg for rate in (11, 20))
+    ppg = np.concatenate([slow, fast])
+    found = estimate(ppg, 50, weights="model.onnx")
+    middle_s = found.start_s + 15.3
+    np.testing.assert_allclose(found.rate_bpm[middle_s < 88], 11, atol=0.7)
+    np.testing.assert_allclose(found.rate_bpm[middle_s > 152], 20, atol=0.7)
+    assert middle_s[np.argmax(found.rate_bpm > 15.5)] == pytest.approx(120, abs=8)
+    assert np.isnan(found.waveform).all() == (target == "own.Peak")
+
+    stream = Stream(50, weights="model.onnx", delay_s=None)
+    parts = [*map(stream.push, np.split(ppg, 16)), stream.flush()]
+    np.testing.assert_allclose(np.hstack([p.rate_bpm for p in parts]), found.rate_bpm, atol=0.01)
+    short = estimate(slow[:2000], 50, weights="model.onnx")
+    np.testing.assert_allclose(short.rate_bpm, 11, atol=1)
+    alone = estimate(ppg, 50, window_s=30, step_s=30, weights="model.onnx", context=False)
+    np.testing.assert_allclose(alone.rate_bpm, [11] * 4 + [20] * 4, atol=1)
+
+
+@pytest.mark.parametrize("segment_s", [20.5, 60])
+def test_a_long_segment_goes_standalone(segment_s):
+    network = build_network("custom", _target_="own.Smooth", segment_s=segment_s)
+    export(Checkpoint(network), "model.onnx", Form(standalone=True))
+    ppg = simulate(31, 30, 12, baseline_modulation=0.5).ppg[None, :918].astype(np.float32)
+    (rate_bpm,) = onnx_session("model.onnx").run(["rate_bpm"], {"ppg": ppg})
+    assert rate_bpm == pytest.approx(12, abs=0.5)
 
 
 def test_a_checkpoint_imports_its_class_only_when_asked_to():
@@ -91,7 +122,7 @@ def test_a_checkpoint_imports_its_class_only_when_asked_to():
     assert "own" not in sys.modules
     for trust in ("own.Net", True):
         loaded = load_checkpoint("model.pt", trust)
-        assert (loaded.name, loaded.describe()["format_version"]) == ("custom", 2)
+        assert (loaded.name, loaded.describe()["format_version"]) == ("custom", 4)
         torch.testing.assert_close(loaded.network.state_dict(), saved.network.state_dict())
     sys.modules["own"].Net.__init__ = lambda self, width: torch.nn.Module.__init__(self)
     sys.modules["own"].Net.forward = lambda self, x: x
@@ -164,6 +195,7 @@ def test_a_network_that_no_graph_can_equal_is_refused():
         ({"_target_": "absent.Net"}, "No module named 'absent'"),
         ({"_target_": "own.Absent"}, "can't be imported"),
         ({"_target_": "builtins.print"}, "no subclass"),
+        ({"_target_": "own.Net", "segment_s": 0}, "model.segment_s must be from 1 to 600"),
         ({"_target_": "own.Net", "depth": 2}, "depth"),
         ({"_target_": "own.Counting", "in_features": 288, "out_features": 9}, r"gives \(3, 9\)"),
         ({"_target_": "own.Counting", "in_features": 9, "out_features": 288}, "it fails"),

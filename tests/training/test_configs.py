@@ -19,12 +19,8 @@ CHOICES = sorted(f"{file.parent.name}={file.stem}" for file in bundled("conf").g
 @pytest.mark.parametrize("choice", CHOICES)
 def test_every_config_builds(choice, tmp_path):
     base = ["experiment=robust_ablation"] if choice.startswith("ablation=") else []
-    if choice == "model=custom":
-        base = [
-            "model._target_=torch.nn.Linear",
-            "+model.in_features=288",
-            "+model.out_features=288",
-        ]
+    if "custom" in choice:
+        base = ["model._target_=torch.nn.PReLU"]
     cfg = compose(*base, choice, "++data.path=recordings")
     config = OmegaConf.to_container(cfg, resolve=True, throw_on_missing=True)
     checkpoint = initial_checkpoint(config)
@@ -41,6 +37,11 @@ def test_the_keys_of_the_release_are_still_there():
         config = RunFolder.open(run).config
         groups = (f"{group}={config[group]['name']}" for group in ("data", "model"))
         assert flatten(config).keys() <= flatten(OmegaConf.to_container(compose(*groups))).keys()
+
+
+def test_a_key_that_another_quotes_is_read(run, tmp_path, no_monitor, no_export):
+    config = run(tmp_path, "+rate=0.01", "optimizer.lr=${rate}").config
+    assert config["optimizer"]["lr"] == 0.01
 
 
 def test_fewer_dilations_need_no_other_key():
@@ -71,6 +72,15 @@ def test_the_papers_experiments_have_the_papers_settings(name):
         (["split.validation=1.0"], "split.validation"),
         (["model.kernel_sizes=[400,75,50]"], "doesn't fit"),
         (["+model.generation=1"], "leave it out"),
+        (["+crops.length_s=60"], "won't read crops.length_s"),
+        (["crops=robust", "+crops.length=60"], "no key crops.length"),
+        (["+lr=0.1"], "won't read lr"),
+        (["+split.seed=1"], "won't read split.seed"),
+        (["+data.patients=file"], "won't read data.patients"),
+        (["+data.simulation.noise=1"], "no key data.simulation.noise"),
+        (["split.design=[simulated/simulated000]"], "Only split.folds=design"),
+        (["init_from=correncoder"], r"own model.channels, \[8, 8, 8\], so 2 won't"),
+        (["+model.depth=3"], "depth"),
         (["init_from=robust"], "model=robust"),
         (["optimizer.schedule=cosine"], "constant or one_cycle"),
         (["+trainer.max_epoch=3"], "max_epoch"),

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -30,6 +31,25 @@ class Net(nn.Module):
         return self.decode(self.recur(ppg.unflatten(1, (9, 32)))[0]).flatten(1)
 """
 
+RATE = """
+import torch
+from torch import nn
+
+class Net(nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.rate_bpm = nn.Parameter(torch.tensor(12.0))
+
+    def forward(self, ppg):
+        return self.rate_bpm + 0 * ppg[:, :1]
+"""
+
+OWN_LOSS = """
+    def training_loss(self, output, batch):
+        assert batch["ppg"].abs().max() < 1.001
+        return {"pull": (output - 7).abs().mean()}
+"""
+
 
 @pytest.fixture
 def write_module(tmp_path, monkeypatch):
@@ -50,13 +70,14 @@ def test_the_example_trains_scores_exports_and_predicts(write_module, write_reco
     write_module(CODE)
     write_recording(Path("night.csv"), 12)
     training, *others = (shlex.split(line)[1:] for line in COMMANDS.splitlines())
-    assert main([*training, *small, "data.simulation.subjects=2"]) == 0
-    assert json.loads(Path("runs/mine/summary.json").read_text())["complete"]
-    events = EventAccumulator("runs/mine/fold_0/tensorboard").Reload()
+    few = "data.simulation.subjects=2", "split.folds=2", "crops.batches=1"
+    assert main([*training, *small, *few]) == 0
+    assert json.loads(Path("runs/custom_cv/summary.json").read_text())["complete"]
+    events = EventAccumulator("runs/custom_cv/fold_0/tensorboard").Reload()
     assert set(events.Tags()["images"]) == {"kernels", "train/waveforms"}
     assert [main(command) for command in others] == [0, 0, 0]
 
-    checkpoint = load_checkpoint("runs/mine/fold_0", trust="mine.Net")
+    checkpoint = load_checkpoint("runs/custom_cv/fold_0", trust="mine.Net")
     assert checkpoint.network.module.recur.hidden_size == 16
     night = correncoder.read("night.csv")
     wanted = correncoder.estimate(
@@ -66,6 +87,28 @@ def test_the_example_trains_scores_exports_and_predicts(write_module, write_reco
     stream = correncoder.Stream(night.fs, weights="mine.onnx", delay_s=None)
     waveform = np.concatenate([stream.push(night.ppg).waveform, stream.flush().waveform])
     np.testing.assert_allclose(waveform, wanted.waveform, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("code", "recipe", "rate_bpm"), [(RATE, [], 20), (RATE + OWN_LOSS, ["crops=robust"], 7)]
+)
+def test_a_rate_network_learns_by_its_loss_and_predicts(
+    write_module, write_recording, run, code, recipe, rate_bpm
+):
+    write_module(code)
+    write_recording(Path("data/night.csv"), 20)
+    base = "model=custom", "model._target_=mine.Net", "model.segment_s=20", "trainer.progress=false"
+    quick = "optimizer.lr=1", "optimizer.schedule=one_cycle", "trainer.max_epochs=25"
+    crops = [*recipe, "crops.batches=1", "data.batch_size=1"] if recipe else []
+    run("run", *quick, *crops, "data=folder", "data.path=data", base=base)
+    assert main(["predict", "data/night.csv", "--weights", "run/model.onnx", "--out", "out"]) == 0
+    np.testing.assert_allclose(pd.read_csv("out/rate.csv")["rate_bpm"], rate_bpm, atol=1)
+
+
+def test_a_loss_that_is_no_number_is_refused(write_module, run_model):
+    write_module(RATE + OWN_LOSS.replace(".mean()", ""))
+    with pytest.raises(ConfigError, match="take the mean"):
+        run_model("custom", "run", "model._target_=mine.Net")
 
 
 def test_a_run_knows_its_networks_code(write_module, run_model, no_export):

@@ -233,7 +233,12 @@ def test_a_model_beside_a_sweep_gets_its_data(sweep, command):
 
 def test_a_sweeps_own_folder_cannot_be_regrouped(recordings, command, tmp_path, no_monitor):
     """Alone, a/2.csv would be a stranger, and could go to the fold that trained on it."""
-    folder = ("data=folder", f"data.path='{recordings}'", "split.folds=loso")
+    folder = (
+        "data=folder",
+        f"data.path='{recordings}'",
+        "data.patients=subfolder",
+        "split.folds=loso",
+    )
     short = ("model.channels=2", "trainer=cpu", "trainer.max_epochs=1", "trainer.progress=false")
     train(compose(*folder, *short, f"output_dir='{tmp_path}'"))
     shown = command(tmp_path, "--data", recordings, "--patients=file", status=2)

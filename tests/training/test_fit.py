@@ -27,20 +27,23 @@ def test_a_seed_repeats_and_another_differs(run, sweep, same_weights, tmp_path, 
     assert not same_weights(tmp_path / "1/fold_2", sweep.fold_path(2))
 
 
-@pytest.mark.parametrize("model", ["correncoder", "robust"])
+@pytest.mark.parametrize(
+    "model", ["correncoder", "robust", "correncoder crops=robust crops.batches=2"]
+)
 def test_a_killed_run_resumes_to_the_same_weights(
     run_model, same_weights, tmp_path, monkeypatch, epochs, no_monitor, no_export, model
 ):
     whole, killed = tmp_path / "whole", tmp_path / "killed"
+    model, *more = model.split()
 
     def keep_what_a_kill_would_leave(self, batch, batch_idx):
         if (self.current_epoch, batch_idx) == (3, 1) and not killed.exists():
             shutil.copytree(whole, killed, ignore=shutil.ignore_patterns("*.lock"))
 
     monkeypatch.setattr(BreathingModule, "on_train_batch_start", keep_what_a_kill_would_leave)
-    run_model(model, whole, *LONGER)
+    run_model(model, whole, *LONGER, *more)
     assert not (killed / "model.pt").exists()
-    run_model(model, killed, *LONGER)
+    run_model(model, killed, *LONGER, *more)
     assert epochs == [0, 1, 2, 3, 4, 2, 3, 4]
     assert same_weights(killed, whole)
     assert not (killed / "last.ckpt").exists()

@@ -3,8 +3,9 @@ import torch
 
 from correncoder.errors import ConfigError
 from correncoder.models.corr_encoder import CorrEncoder
-from correncoder.training.module import BreathingModule, segment_loss
+from correncoder.training.module import BreathingModule
 from correncoder.training.muon import MuonAdamW
+from correncoder.training.recipes import segment_loss
 
 
 def test_the_steps_are_those_of_torchs_muon_and_adamw():

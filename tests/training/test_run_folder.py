@@ -14,7 +14,7 @@ from correncoder.models.checkpoint import load_checkpoint
 from correncoder.training.data import SegmentDataModule
 from correncoder.training.fit import initial_checkpoint
 from correncoder.training.held_out import score_sweep
-from correncoder.training.module import segment_loss
+from correncoder.training.recipes import segment_loss
 from correncoder.training.records import load_records
 from correncoder.training.run_folder import RunFolder, fold_lock
 

@@ -1,16 +1,21 @@
 import json
 import shutil
 import weakref
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
+from correncoder.datasets import Data, simulated
 from correncoder.errors import ConfigError, FileError, InputError, InputWarning
 from correncoder.training import sweep as sweeping
 from correncoder.training.launch import compose
 from correncoder.training.run_folder import RunFolder, fold_lock
 
 pytestmark = pytest.mark.usefixtures("no_monitor", "no_export")
+
+BY_FOLDER = "data=folder", "data.patients=subfolder"
 
 
 @pytest.fixture
@@ -62,7 +67,6 @@ def test_another_config_is_refused(run, sweep, copy, change):
 
 
 def test_other_data_are_refused(run, copy, monkeypatch):
-    from correncoder.datasets import Data, simulated
 
     monkeypatch.setattr(sweeping, "load_data", lambda _: Data(simulated.load(3, 61)))
     with pytest.raises(ConfigError, match="the data changed"):
@@ -111,9 +115,30 @@ def test_a_recording_shorter_than_a_window_fails_no_fold(write_recording, tmp_pa
     write_recording(tmp_path / "data/short.csv", 15, duration_s=25)
     paths = f"data.path='{tmp_path / 'data'}'", f"output_dir='{tmp_path / 'run'}'"
     with pytest.warns(InputWarning, match="short.csv gets no rates"):
-        sweeping.train(compose("data=folder", "split.folds=loso", "trainer.max_epochs=1", *paths))
+        sweeping.train(compose(*BY_FOLDER, "split.folds=loso", "trainer.max_epochs=1", *paths))
     assert summary(tmp_path / "run")["complete"]
     assert summary(tmp_path / "run")["records"] == 1
+
+
+def test_a_fold_with_no_breath_marks_finishes_with_no_rates(run, tmp_path, monkeypatch):
+    *others, last = simulated.load(3, 61)
+    holds = replace(last, breath_marks_s=(), labels={"pauses_only": np.empty(0)})
+    monkeypatch.setattr(sweeping, "load_data", lambda _: Data([*others, holds]))
+    run(tmp_path, "split.folds=loso")
+    assert (summary(tmp_path)["complete"], summary(tmp_path)["records"]) == (True, 2)
+
+
+def test_a_flat_folder_is_split_only_once_it_is_said_who_is_who(run, write_recording, tmp_path):
+    for name, rate_bpm in (("john_rest", 10), ("john_task", 16), ("mary_rest", 12)):
+        write_recording(tmp_path / f"data/{name}.csv", rate_bpm)
+    base = "data=folder", f"data.path='{tmp_path / 'data'}'", "trainer.max_epochs=1"
+    for split in ("split.folds=2", "split.validation=0.3"):
+        with pytest.raises(ConfigError, match=r"john_rest\.csv.*data\.patients") as refusal:
+            run(tmp_path / "run", split, base=base)
+    assert not (tmp_path / "run").exists()
+    assert run(tmp_path / "everyone", base=base).is_finished(None)
+    advised = str(refusal.value).split('"')[1]
+    assert len(run(tmp_path / "run", "split.folds=loso", advised, base=base).folds) == 2
 
 
 @pytest.mark.parametrize("folds", ["null", "loso"])
@@ -123,7 +148,7 @@ def test_the_summary_lists_skipped_files_and_the_grouping(recordings, tmp_path, 
     paths = f"data.path='{data}'", f"output_dir='{tmp_path / 'run'}'"
     short = "trainer.max_epochs=1", "model.channels=2"
     with pytest.warns(InputWarning, match="no_belt.csv"):
-        sweeping.train(compose("data=folder", f"split.folds={folds}", *short, *paths))
+        sweeping.train(compose(*BY_FOLDER, f"split.folds={folds}", *short, *paths))
     found = summary(tmp_path / "run")
     assert (found["complete"], list(found["skipped"])) == (True, ["no_belt.csv"])
     assert "2 patients" in found["grouping"]

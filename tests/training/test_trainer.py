@@ -15,7 +15,8 @@ from correncoder.errors import ConfigError
 from correncoder.models.checkpoint import load_checkpoint
 from correncoder.training.data import SeededDataModule, SegmentDataModule
 from correncoder.training.fit import initial_checkpoint
-from correncoder.training.module import BreathingModule, segment_loss
+from correncoder.training.module import BreathingModule
+from correncoder.training.recipes import segment_loss
 from correncoder.training.records import load_records
 
 pytestmark = pytest.mark.usefixtures("no_monitor", "no_export")
