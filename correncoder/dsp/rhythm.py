@@ -16,8 +16,9 @@ SHORTEST_BEAT_S, LONGEST_BEAT_S = 0.24, 2.5
 ECHO_S, ECHO_SHARE = 0.42, 0.55  # the wave after the dicrotic notch is this near and this weak
 ODD = 0.35  # an interval this far from those around it has a beat too many or too few
 JOLT = 0.13  # a change of the interval from one beat to the next, as a share of it
-FEW_JOLTS, MANY_JOLTS = 0.2, 0.4  # shares of a window's beats
+FEW_JOLTS, SOME_JOLTS, MANY_JOLTS = 0.2, 0.33, 0.4  # shares of a window's beats
 CLEAR_SKEW = 0.65  # with less, it may be noise that scatters the beats
+STEADY = 0.68  # a pulse that repeats this well between its jolts has early beats, and no noise
 AS_GOOD = 0.7  # of the best match, which may be at a multiple of the period
 
 
@@ -40,14 +41,15 @@ def find_rhythm(ppg: Array, windows: Windows, signal_share: Array) -> Rhythm:
         before, after = np.interp(edges, np.arange(len(total)), total)
         return (after - before) * (HOP / length) / signal_share
 
-    skew = mean(signs.skew)
-    has_pulse = quality.pulse_evidence(mean(signs.periodicity), skew) >= quality.NO_PULSE_BELOW
+    skew, periodicity = mean(signs.skew), mean(signs.periodicity)
+    has_pulse = quality.pulse_evidence(periodicity, skew) >= quality.NO_PULSE_BELOW
     pulse_bpm, jolt_share = _count_beats(_upstrokes(signs), windows)
     is_clear = np.abs(skew) > CLEAR_SKEW
     is_noisy = has_pulse & ~is_clear & (jolt_share > FEW_JOLTS)
     if is_noisy.any():
         pulse_bpm[is_noisy] = 60 / _period_s(signs.match, edges[:, is_noisy])
-    return Rhythm(has_pulse, pulse_bpm, is_clear & (jolt_share > MANY_JOLTS))
+    has_early_beats = (periodicity > STEADY) & (jolt_share > SOME_JOLTS)
+    return Rhythm(has_pulse, pulse_bpm, is_clear & (jolt_share > MANY_JOLTS) | has_early_beats)
 
 
 def _count_beats(beats_s: Array, windows: Windows) -> tuple[Array, Array]:
