@@ -113,14 +113,15 @@ class LiveRhythm(nn.Module):
         """The three values of a `Rhythm`, each (1,)."""
         match, skew, slope = signs
         weights = self.share / signal_share
-        mean_skew = skew.flatten() @ weights
+        mean_skew, periodicity = skew.flatten() @ weights, match.amax(1).flatten() @ weights
         pulse_bpm, jolt_share = self._count_beats(self._upstrokes(skew, slope))
         is_clear = mean_skew.abs() > rhythm.CLEAR_SKEW
         is_noisy = ~is_clear & (jolt_share > rhythm.FEW_JOLTS)
+        has_early_beats = (periodicity > rhythm.STEADY) & (jolt_share > rhythm.SOME_JOLTS)
         return (
-            has_pulse(match.amax(1).flatten() @ weights, mean_skew),
+            has_pulse(periodicity, mean_skew),
             torch.where(is_noisy, self._repeats_bpm(match), pulse_bpm),
-            is_clear & (jolt_share > rhythm.MANY_JOLTS),
+            is_clear & (jolt_share > rhythm.MANY_JOLTS) | has_early_beats,
         )
 
     def _upstrokes(self, skew: Tensor, slope: Tensor) -> Tensor:
@@ -135,10 +136,10 @@ class LiveRhythm(nn.Module):
         tops = steep.where(is_top, 0.0)
         close, echo = (int(s * QUALITY_FS) for s in (rhythm.SHORTEST_BEAT_S, rhythm.ECHO_S))
         before = functional.max_pool1d(functional.pad(tops, (echo, 0)), echo + 1, 1)
-        is_beat = tops == functional.max_pool1d(tops, 2 * close + 1, 1, close)
+        is_beat = tops == functional.max_pool1d(tops, 2 * close - 1, 1, close - 1)
         is_beat = is_beat & (tops > rhythm.ECHO_SHARE * before)
         places = _vertices(rows.reshape(1, 1, -1)).where(is_beat, -1e3)
-        return places.flatten().topk(len(self.hops) * HOP // (close + 1)).values
+        return places.flatten().topk(len(self.hops) * HOP // close).values
 
     def _count_beats(self, places: Tensor) -> tuple[Tensor, Tensor]:
         later, earlier = places[:-1], places[1:]
