@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -110,6 +111,7 @@ class Estimate:
     volume: Array | None = None
     pauses_s: Array = field(default_factory=lambda: np.empty((0, 2)))
     breath_starts_s: Array = field(default_factory=lambda: np.empty(0))
+    step_s: float = 1.0
     fs: float = math.nan
     duration_s: float = 0.0
     start_time: datetime | None = None
@@ -119,13 +121,14 @@ class Estimate:
         for name, unknown in (("pulse_bpm", np.nan), ("irregular_pulse", False), ("channel", 0)):
             if len(getattr(self, name)) != len(self):
                 object.__setattr__(self, name, np.full(len(self), unknown))
+        if len(self) and not self.duration_s:
+            object.__setattr__(self, "duration_s", float(self.end_s[-1]))
 
     def __len__(self) -> int:
         return len(self.start_s)
 
     def __repr__(self) -> str:
-        text = f"{len(self):,} windows of {self.window_s:g} s, {self.reliable.sum():,} reliable"
-        return f"<Estimate by {self.method}: {text}>"
+        return self.summary()
 
     @property
     def end_s(self) -> Array:
@@ -223,6 +226,20 @@ class Estimate:
             clock_s = self.start_s + sum(by_s * (self.start_s >= at_s) for at_s, by_s in changes)
             frame["start_time"] = self.start_time + pd.to_timedelta(clock_s, "s").round("ms")
         return frame
+
+    def summary(self) -> str:
+        """What `correncoder predict` prints."""
+        from correncoder.predict.notebook import describe_estimate
+
+        return describe_estimate(self)
+
+    def periods(
+        self, events: str | os.PathLike[str] | pd.DataFrame, unvalidated: bool = False
+    ) -> pd.DataFrame:
+        """One row a condition, as in `periods.csv`, from this person's events file or its table."""
+        from correncoder.predict.notebook import period_frame
+
+        return period_frame(self, events, unvalidated)
 
     def plot(self) -> Figure:
         """Draw the rate over time above the waveform, and return the Matplotlib figure."""

@@ -119,6 +119,7 @@ class Analyser:
             **along_time,
             window_s=self.window_s,
             method=self.name,
+            step_s=self.step_s,
             fs=self.fs,
             duration_s=until_s,
         )

@@ -20,14 +20,13 @@ def describe_estimate(found: Estimate) -> str:
     """The summary in words."""
     if not len(found):
         return "No window has ended yet."
-    step_s = found.start_s[1] - found.start_s[0] if len(found) > 1 else found.window_s
     unknown: Summary = {"channel": None, "fs_hz": None, "other_channels": [], "notes": []}
     about = {
         "file": None,
         "input": unknown
         | extent(found, found)
         | {"duration_s": found.duration_s - found.waveform_start_s},
-        "method": {"name": found.method, "window_s": found.window_s, "step_s": step_s},
+        "method": {"name": found.method, "window_s": found.window_s, "step_s": found.step_s},
     }
     return describe(about | _withheld(found, [], unvalidated=False))
 
