@@ -1,6 +1,20 @@
 """Fit `pls`: `python scripts/fit_pls.py checkpoints/pls.npz` rebuilds the shipped model."""
 
-from correncoder.training.pls import main
+import argparse
+from pathlib import Path
+
+from correncoder.datasets import load_dataset
+from correncoder.errors import InputError
+from correncoder.training.pls import COMPONENTS, write_pls
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description="Fit the method pls, and write its weights.")
+    parser.add_argument("out", type=Path, help="the .npz file to write")
+    parser.add_argument("--data", default="capnobase", help="a data set or a folder of recordings")
+    parser.add_argument("--components", type=int, default=COMPONENTS, help="default: %(default)s")
+    args = parser.parse_args()
+    try:
+        write_pls(load_dataset(args.data), args.out, args.components)
+    except (InputError, OSError) as error:
+        parser.exit(2, f"error: {error}\n")
+    print(f"The model is in {args.out}.")

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from correncoder.datasets import find_files
-from correncoder.datasets.wrist import read_wrist, rows_of
+from correncoder.datasets.edf_sets import read_wrist, rows_of
 from correncoder.dsp.breaths import count_from_rates
 from correncoder.recording import Record
 

@@ -7,13 +7,14 @@ pieces and is distorted at their seams, so it counts as unusable throughout.
 `Record.labels` holds `rated_s` as (start, end) rows, and `rate_bpm` and `activity` for each.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from correncoder.datasets import find_files
-from correncoder.dsp.resample import resample
+from correncoder.datasets.edf_sets import read_edf
 from correncoder.recording import Record
 
 HOW_TO_GET = "put an EDF file for each subject and their rates.csv there (see docs/data.md)"
@@ -25,27 +26,13 @@ def load(folder: Path) -> list[Record]:
 
 
 def _load_record(path: Path) -> Record:
-    import edfio
-
-    edf = edfio.read_edf(path)
-    ppg, belt, *axes = map(edf.get_signal, ("BVP", "RESP", "ACC_x", "ACC_y", "ACC_z"))
-    fs = ppg.sampling_frequency
+    record = read_edf(path, "dalia", path.stem, "BVP", "RESP", axes=("ACC_x", "ACC_y", "ACC_z"))
     rates = pd.read_csv(path.with_name("rates.csv"))
     rates = rates[rates["record"] == path.stem].sort_values("start_s")
-    return Record(
-        dataset="dalia",
-        name=path.stem,
-        patient=path.stem,
-        ppg=ppg.data.copy(),
-        fs=fs,
-        breathing=belt.data.copy(),
-        breathing_fs=belt.sampling_frequency,
-        breathing_kind="volume",
-        labels={
-            "rated_s": rates[["start_s", "end_s"]].to_numpy(np.float64),
-            "rate_bpm": rates["rate_bpm"].to_numpy(np.float64),
-            "activity": rates["activity"].to_numpy(str),
-            "unusable_s": np.array([[0.0, edf.duration]]),
-        },
-        accel=np.column_stack([resample(axis.data, axis.sampling_frequency, fs) for axis in axes]),
-    )
+    labels = {
+        "rated_s": rates[["start_s", "end_s"]].to_numpy(np.float64),
+        "rate_bpm": rates["rate_bpm"].to_numpy(np.float64),
+        "activity": rates["activity"].to_numpy(str),
+        "unusable_s": np.array([[0.0, record.duration_s]]),
+    }
+    return replace(record, labels=labels)

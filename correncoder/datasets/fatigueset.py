@@ -7,7 +7,7 @@ misses and doubles some breaths, and its clock may be seconds off, so it gives o
 from pathlib import Path
 
 from correncoder.datasets import find_files
-from correncoder.datasets.wrist import read_wrist, rows_of
+from correncoder.datasets.edf_sets import read_wrist, rows_of
 from correncoder.recording import Record
 
 HOW_TO_GET = "put an EDF file for each person, and breaths.csv, there (see docs/data.md)"

@@ -7,6 +7,7 @@ The two are aligned only to about 2 s. The breath marks are model-labelled.
 from pathlib import Path
 
 from correncoder.datasets import find_files
+from correncoder.datasets.edf_sets import read_edf
 from correncoder.datasets.marks import with_model_labels
 from correncoder.recording import Record
 
@@ -19,17 +20,5 @@ def load(folder: Path) -> list[Record]:
 
 
 def _load_record(path: Path) -> Record:
-    import edfio
-
-    ppg, flow = map(edfio.read_edf(path).get_signal, ("PPG", "Flow"))
-    record = Record(
-        dataset="neck_holds",
-        name=path.stem,
-        patient=path.stem.partition("_")[0],
-        ppg=ppg.data.copy(),
-        fs=ppg.sampling_frequency,
-        breathing=flow.data.copy(),
-        breathing_fs=flow.sampling_frequency,
-        breathing_kind="flow",
-    )
-    return with_model_labels(record)
+    patient = path.stem.partition("_")[0]
+    return with_model_labels(read_edf(path, "neck_holds", patient, "PPG", "Flow", "flow"))

@@ -3,9 +3,11 @@
 An EDF file a person, with `PPG` and the belt `RESP`. The breath marks are model-labelled.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 from correncoder.datasets import find_files
+from correncoder.datasets.edf_sets import read_edf
 from correncoder.datasets.marks import with_model_labels
 from correncoder.recording import Record
 
@@ -18,18 +20,6 @@ def load(folder: Path) -> list[Record]:
 
 
 def _load_record(path: Path) -> Record:
-    import edfio
-
-    ppg, belt = map(edfio.read_edf(path).get_signal, ("PPG", "RESP"))
+    record = read_edf(path, "nine_labs", path.stem, "PPG", "RESP")
     sign = -1 if "ge" in path.stem.split("_") else 1  # a GE scanner's belt falls on breathing in
-    record = Record(
-        dataset="nine_labs",
-        name=path.stem,
-        patient=path.stem,
-        ppg=ppg.data.copy(),
-        fs=ppg.sampling_frequency,
-        breathing=sign * belt.data,
-        breathing_fs=belt.sampling_frequency,
-        breathing_kind="volume",
-    )
-    return with_model_labels(record)
+    return with_model_labels(replace(record, breathing=sign * record.breathing))

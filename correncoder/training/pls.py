@@ -1,9 +1,7 @@
 """Fitting the method `pls` on the segments that the corr-encoder trains on."""
 
-import argparse
 import json
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from correncoder import __version__
-from correncoder.datasets import load_dataset
 from correncoder.dsp.segments import HOP, NETWORK_FS, SEGMENT, scale_segments
-from correncoder.errors import ConfigError, InputError, require_extra
+from correncoder.errors import ConfigError, require_extra
 from correncoder.files import atomic_path
 from correncoder.methods.corr_encoder import SegmentModel
 from correncoder.methods.pls import linear_model
@@ -94,17 +91,3 @@ def write_pls(
     stored: dict[str, Any] = fit.arrays() | {METADATA_KEY: np.array(json.dumps(about))}
     with atomic_path(path) as partial:
         np.savez_compressed(partial, **stored)
-
-
-def main(argv: Sequence[str] | None = None) -> None:
-    """The command line of `scripts/fit_pls.py`."""
-    parser = argparse.ArgumentParser(description="Fit the method pls, and write its weights.")
-    parser.add_argument("out", type=Path, help="the .npz file to write")
-    parser.add_argument("--data", default="capnobase", help="a data set or a folder of recordings")
-    parser.add_argument("--components", type=int, default=COMPONENTS, help="default: %(default)s")
-    args = parser.parse_args(argv)
-    try:
-        write_pls(load_dataset(args.data), args.out, args.components)
-    except (InputError, OSError) as error:
-        parser.exit(2, f"error: {error}\n")
-    print(f"The model is in {args.out}.")

@@ -26,13 +26,6 @@ def test_a_planted_modulation_comes_out_in_its_own_row(row, sign):
     assert sign * np.corrcoef(features_of(record)[row], record.labels["volume"][4::8])[0, 1] > 0.9
 
 
-def test_the_demodulator_gives_the_same_in_training():
-    ppg = torch.tensor(simulate(40, 30).ppg[None], dtype=torch.float32)
-    torch.testing.assert_close(
-        Demodulator(True).train()(ppg), Demodulator(True).eval()(ppg), atol=1e-3, rtol=0
-    )
-
-
 @pytest.mark.parametrize("length", [38, 115])
 def test_the_head_sees_the_spectrum_of_each_window(length):
     channels = np.random.default_rng(0).normal(2, 1, (200, 3))

@@ -5,8 +5,6 @@ the pulse. The height and frequency of those harmonics are the modulations that 
 get by finding beats; here they come from filters alone, so they export as standard operators.
 """
 
-from functools import lru_cache
-
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -20,9 +18,7 @@ MODULATIONS = 5
 """Baseline, pulse height, pulse frequency, and the second harmonic's height and frequency."""
 
 _TAPS = 128
-_BAND_HZ = (
-    np.arange(2, 28) * NETWORK_FS / _TAPS
-)  # the two lowest bins always belong to the baseline
+_BAND_HZ = np.arange(2, 28) * NETWORK_FS / _TAPS  # the two lowest bins belong to the baseline
 _HEART_HZ = np.geomspace(0.6, 3.6, 40)
 _TRACK_FRAMES = 19  # 5 s
 _LEVEL_FRAMES = 15  # applied twice: a triangle of 7.7 s
@@ -30,7 +26,6 @@ _DEPTH_FRAMES = 43  # 11 s, which holds a slow breath
 _FLOORS = (0.01, 0.004, 0.002, 0.008, 0.004)  # weaker modulation than this is not amplified
 _TINY = 1e-12
 _BINS = len(_BAND_HZ)
-_LANES = 16
 
 
 class Demodulator(nn.Module):
@@ -139,23 +134,10 @@ class Demodulator(nn.Module):
 
     def _mean(self, x: Tensor, *spans: int) -> Tensor:
         """Running means, one after another; near the ends, over the frames that exist."""
-        if self.training:  # on short crops, a product is eight times as fast
-            return x @ _mean_matrix(x.shape[2], spans, x.device).to(x.dtype)
-        # ONNX Runtime's fast pooling takes images whose channels fill its vectors.
-        channels = int(x.shape[1])
-        return _pool(torch.cat([x, *[x[:, :1]] * (-channels % _LANES)], 1), spans)[:, :channels]
-
-
-@lru_cache(maxsize=8)
-def _mean_matrix(frames: int, spans: tuple[int, ...], device: torch.device) -> Tensor:
-    return _pool(torch.eye(frames, device=device)[None], spans)[0]
-
-
-def _pool(x: Tensor, spans: tuple[int, ...]) -> Tensor:
-    x = x[:, :, None]
-    for span in spans:
-        x = functional.avg_pool2d(x, (1, span), 1, (0, span // 2), count_include_pad=False)
-    return x.squeeze(2)
+        x = x[:, :, None]
+        for span in spans:
+            x = functional.avg_pool2d(x, (1, span), 1, (0, span // 2), count_include_pad=False)
+        return x.squeeze(2)
 
 
 def _at_frames(steps: Tensor, kernels: Tensor, groups: int = 1) -> Tensor:

@@ -6,10 +6,8 @@ from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from correncoder.dsp.segments import NETWORK_FS
-from correncoder.errors import ConfigError
 from correncoder.models.network import Network, Predict
 from correncoder.recording import WaveformKind
 from correncoder.stored import robust_method as robust
@@ -19,11 +17,9 @@ from correncoder.stored.robust_net.rate_head import RateHead
 
 _LEARNED = 5  # channels for the head: two of phase, and three free ones
 _DIRECT = 3  # modulations that reach the head as they are
-_MAX_REACH = 30  # frames; with the demodulator's reach this fills the method's context
 
 
 def _layer(inputs: int, outputs: int, size: int, stride: int = 1, dilation: int = 1) -> nn.Module:
-    """Two-dimensional only because channels-last Conv2d trains twice as fast on a CPU."""
     padding = (dilation * (size - 1) + 1 - stride) // 2
     convolution = nn.Conv2d(
         inputs, outputs, (1, size), (1, stride), (0, padding), (1, dilation), bias=False
@@ -46,19 +42,8 @@ def _upsample(x: Tensor) -> Tensor:
 class RobustNet(Network):
     """Maps any length of PPG at 30 Hz to breathing waveforms and the rates of chosen windows.
 
-    Args:
-        width: Channels of the residual layers.
-        dilations: One a residual layer; together at most 30.
-        head_width: Of the rate head's hidden layers.
-        harmonics: The multiples of a candidate rate at which the head sees the spectra.
-        count: Whether the head also counts the turns of the breathing phase.
-        modulations: Whether the demodulator's features are used, beside the pulse itself.
-        pauses: Whether it also says where breathing shows, and draws nothing elsewhere.
-        depth: Whether the demodulator also shows the depth of the modulations.
-        gates: The residual layers, counted from 0, before which the channels weigh each other.
-            Those that `dilations` doesn't have are passed over.
-
-    The defaults give the network of version 0.1, whose files name none of the last three.
+    The arguments are as for `MemoryNet`. The defaults give the network of version 0.1, whose
+    files name none of the last three.
     """
 
     name = method = "robust"
@@ -86,11 +71,6 @@ class RobustNet(Network):
     ) -> None:
         super().__init__()
         gates = [index for index in gates if index in range(len(dilations))]
-        if min(width, head_width, *dilations) < 1 or sum(dilations) > _MAX_REACH or not harmonics:
-            raise ConfigError(
-                "model.width, model.head_width and model.dilations must be at least 1, the "
-                f"dilations must sum to at most {_MAX_REACH}, and model.harmonics needs a value."
-            )
         self.arguments: dict[str, Any] = {
             "generation": 1,
             "width": width,
@@ -133,13 +113,8 @@ class RobustNet(Network):
         pulse, features = self.demodulator(ppg)
         if not self.modulations:
             features = torch.zeros_like(features)
-        inputs = [pulse[:, :, None], features[:, :, None]]
-        if self.training:
-            inputs = [x.to(memory_format=torch.channels_last) for x in inputs]
         with torch.autocast(ppg.device.type, enabled=half):
-            x = self.pulse(inputs[0]) + self.features(inputs[1])  # (batch, width, 1, frames)
-            if not self.training:  # changes nothing, but keeps ONNX Runtime in its fast layout
-                x = functional.max_pool2d(x, 1)
+            x = self.pulse(pulse[:, :, None]) + self.features(features[:, :, None])
             for index, block in self.blocks.named_children():
                 if index in self.gates:
                     x = (x + x) * torch.sigmoid(self.gates[index](x))

@@ -84,25 +84,16 @@ class RateHead(nn.Module):
         return rate_bpm, torch.sigmoid(self.calibration[0] * odds + self.calibration[1])
 
     def _spectra(self, channels: Tensor, index: Tensor) -> tuple[Tensor, Tensor]:
-        """Amplitudes at whole rates, (channels, rates, windows), and means, (windows, channels).
-
-        Each window is folded about its middle, which halves the work: cosines need only the sum
-        of its two halves, and sines their difference.
-        """
-        half = (index.shape[0] + 1) // 2
-        early, late = (functional.embedding(i[:half], channels) for i in (index, index.flip(0)))
-        count = torch.ones_like(index[:, 0], dtype=channels.dtype).cumsum(0)
-        time = count[:half] - (count[-1] + 1) / 2
-        weight = (0.5 - time).clamp(max=1) / count[-1]  # the very middle is in both halves
+        """Amplitudes at whole rates, (channels, rates, windows), and means, (windows, channels)."""
+        windows = functional.embedding(index, channels).flatten(1)  # (length, windows × channels)
+        time = torch.ones_like(index[:, 0], dtype=channels.dtype).cumsum(0)
         lines = torch.arange(_TOP_BPM + 1, device=channels.device)[:, None]
-        angle = lines * time * (2 * math.pi / 60 / FRAME_FS)
-        cosines = torch.cos(angle) - 2 * (torch.cos(angle) * weight).sum(1, keepdim=True)
-        sums = (early + late).flatten(1)
-        cos = (2 * weight * cosines) @ sums
-        sin = (2 * weight * torch.sin(angle)) @ (early - late).flatten(1)
+        angle = lines * (time - time.mean()) * (2 * math.pi / 60 / FRAME_FS)
+        means = windows.mean(0)
+        cos, sin = (2 / time[-1] * part @ (windows - means) for part in (angle.cos(), angle.sin()))
         amplitude = (cos * cos + sin * sin + 1e-4).sqrt().view(-1, channels.shape[1])
         spectra = amplitude.T.unflatten(1, (_TOP_BPM + 1, -1)).contiguous()
-        return spectra, (weight[None] @ sums).view(-1, channels.shape[1])
+        return spectra, means.view(-1, channels.shape[1])
 
     def _counts(self, phase: Tensor, frames: Tensor) -> Tensor:
         """Bumps at the rate at which the phase turns: (3, rates, windows)."""

@@ -1,6 +1,8 @@
-"""What the data sets from an Empatica E4 share: an EDF file with `BVP` and three `ACC_` axes."""
+"""What the data sets in EDF files share."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -8,29 +10,43 @@ import numpy as np
 
 from correncoder.dsp.resample import resample
 from correncoder.io.plain_table import read_rows
-from correncoder.recording import Array, Record
+from correncoder.recording import Array, Record, WaveformKind
 
 
-def read_wrist(path: Path, dataset: str, patient: str, marks_s: Array, **labels: Array) -> Record:
-    """A record whose marks give the breathing rate, but not the time of each breath."""
+def read_edf(
+    path: Path,
+    dataset: str,
+    patient: str,
+    ppg: str,
+    breathing: str | None,
+    kind: WaveformKind = "volume",
+    axes: Sequence[str] = (),
+) -> Record:
+    """A record with no marks, from the channels of these names."""
     import edfio
 
     edf = edfio.read_edf(path)
-    ppg, *axes = map(edf.get_signal, ("BVP", "ACC_X", "ACC_Y", "ACC_Z"))
-    fs = ppg.sampling_frequency
+    pulse, trace = edf.get_signal(ppg), edf.get_signal(breathing or ppg)
+    fs = pulse.sampling_frequency
+    accel = [resample(axis.data, axis.sampling_frequency, fs) for axis in map(edf.get_signal, axes)]
     return Record(
         dataset=dataset,
         name=path.stem,
         patient=patient,
-        ppg=ppg.data.copy(),
+        ppg=pulse.data.copy(),
         fs=fs,
-        breathing=np.full(len(ppg.data), np.nan),
-        breathing_fs=fs,
-        breathing_kind="volume",
-        breath_marks_s=(marks_s,),
-        labels={"rate_only": np.array([True]), **labels},
-        accel=np.column_stack([resample(axis.data, axis.sampling_frequency, fs) for axis in axes]),
+        breathing=trace.data.copy() if breathing else np.full(len(trace.data), np.nan),
+        breathing_fs=trace.sampling_frequency,
+        breathing_kind=kind,
+        accel=np.column_stack(accel) if axes else None,
     )
+
+
+def read_wrist(path: Path, dataset: str, patient: str, marks_s: Array, **labels: Array) -> Record:
+    """From an Empatica E4. The marks give the breathing rate, but not the time of each breath."""
+    record = read_edf(path, dataset, patient, "BVP", None, axes=("ACC_X", "ACC_Y", "ACC_Z"))
+    labels = {"rate_only": np.array([True]), **labels}
+    return replace(record, breath_marks_s=(marks_s,), labels=labels)
 
 
 def rows_of(path: Path, table: str, columns: list[str]) -> Array:
