@@ -54,7 +54,7 @@ def describe_dataset(item: Input, out: Path, workspace: Path) -> None:
     file = (out / FOLDER).resolve() / DESCRIPTION
     raw = _raw_data(item)
     link = _link(raw, file.parent)
-    description = {
+    description: dict[str, Any] = {
         "Name": "Breathing estimated from the PPG",
         "BIDSVersion": "1.10.0",
         "DatasetType": "derivative",

@@ -110,10 +110,11 @@ def predict_files(
         volumes=volumes,
         unvalidated=unvalidated,
     )
-    is_one = isinstance(paths, str | pd.DataFrame | pd.Series) or not isinstance(paths, Iterable)
+    if isinstance(paths, str | pd.DataFrame | pd.Series) or not isinstance(paths, Iterable):
+        paths = [paths]
     cluster = Cluster.choose(launcher, launcher_options)
     run = Run(settings, None if out is None else Path(out), choose_outputs(outputs), jobs, cluster)
-    with run.listing([paths] if is_one else paths) as found:
+    with run.listing(paths) as found:
         _, rows = run.predict(*found, force=force, progress=progress)
     return pd.DataFrame(map(overview_row, rows), columns=list(OVERVIEW_COLUMNS))
 

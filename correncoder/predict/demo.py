@@ -44,11 +44,9 @@ def _write_recording(path: Path, record: Record) -> None:
     time_s = np.arange(len(record.ppg)) / record.fs
     sensor_off = (time_s >= _SENSOR_OFF_S[0]) & (time_s < _SENSOR_OFF_S[1])
     signals = (time_s, np.where(sensor_off, np.nan, record.ppg), record.breathing)
-    columns = list(zip(_HEADER, ("%.2f", "%.4f", "%.4f"), signals, strict=True))
+    columns = zip(("%.2f", "%.4f", "%.4f"), signals, strict=True)
     with atomic_path(path) as partial:
-        write_columns(
-            partial, len(time_s), lambda rows: {name: (f, x[rows]) for name, f, x in columns}
-        )
+        write_columns(partial, dict(zip(_HEADER, columns, strict=True)))
 
 
 def _compare(found: Estimate, record: Record) -> str:

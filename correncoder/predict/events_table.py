@@ -58,11 +58,16 @@ class Table:
 
     def rows_for(self, item: Input) -> Rows:
         """The rows that name this recording, its subject, or both; all if the table names none."""
-        keys, files = keys_of(item), _spellings(item)
+        keys, files, name = keys_of(item), _spellings(item), plain(Path(item.path).name)
         rows = {number: row for number, row in self.rows.items() if _is_for(row, keys, files)}
-        if any(key(row["subject"]) in keys for row in self.rows.values()):
-            # Everyone may have a night.csv.
-            rows = {n: row for n, row in rows.items() if key(row["subject"]) in {*keys, ()}}
+        # Everyone may have a night.csv. Then a row that gives no folder needs its subject to match.
+        is_known = any(key(row["subject"]) in keys for row in self.rows.values())
+        rows = {
+            number: row
+            for number, row in rows.items()
+            if key(row["subject"]) in {*keys, ()}
+            or not (is_known or (item.has_namesake and _is_for(row, keys, {name, Path(name).stem})))
+        }
         people = {key(row["subject"]): row["subject"] for row in rows.values() if row["subject"]}
         if len(people) > 1:
             raise FileError(
@@ -131,9 +136,7 @@ def to_table(
     if "duration" in places and "end" in places and names[places["end"]] == "offset":
         del places["end"]  # it may be any shift
     if is_bids:
-        places = {
-            column: at for column, at in places.items() if column not in ("end", "date", "unit")
-        }
+        places = {column: at for column, at in places.items() if column not in ("end", "unit")}
         places |= {"start": header.index("onset"), "duration": header.index("duration")}
         if "file" in places and names[places["file"]] != "file":  # such as a picture's filename
             del places["file"]

@@ -4,6 +4,7 @@ import glob
 import hashlib
 import os
 import shutil
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -62,7 +63,9 @@ def list_inputs(
             passed_over.append((found.pop(events), "the table of events"))
         if len(found) > 1 and settings.accel and Path(settings.accel).is_file():
             raise ConfigError("An accelerometer file belongs to one recording: run one at a time.")
-        inputs = _with_subjects(list(found.values()), settings.patients)
+        uses = Counter(Path(item.path).name for item in found.values())
+        inputs = [replace(i, has_namesake=uses[Path(i.path).name] > 1) for i in found.values()]
+        inputs = _with_subjects(inputs, settings.patients)
         if settings.events:
             read_events(settings.events).check_against(inputs)
         taken = {item.source for item in inputs}
@@ -147,7 +150,7 @@ def _below(
 def _with_subjects(inputs: list[Input], patients: str | None) -> list[Input]:
     if patients is None:
         return inputs
-    from correncoder.datasets.patients import _as_told  # the data sets are slow to import
+    from correncoder.datasets.patients import as_told  # the data sets are slow to import
 
-    _, subjects = _as_told(patients, ["/".join(item.places[1:]) or item.name for item in inputs])
+    _, subjects = as_told(patients, ["/".join(item.places[1:]) or item.name for item in inputs])
     return [replace(item, subject=who) for item, who in zip(inputs, subjects, strict=True)]

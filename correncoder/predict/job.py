@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from correncoder.errors import InputWarning
-from correncoder.files import check_folder, check_targets, to_json, write_text
+from correncoder.errors import ConfigError, InputWarning
+from correncoder.files import check_targets, to_json, write_text
 from correncoder.predict import bids
 from correncoder.predict.analysis import Analysis, Settings, analyse
 from correncoder.predict.events import find_events
@@ -22,7 +22,7 @@ from correncoder.predict.outputs import (
     read_summary,
     write_outputs,
 )
-from correncoder.predict.overall import overall_files, texts_about
+from correncoder.predict.overall import METHODS, is_ours, overall_files, texts_about
 from correncoder.predict.scan import volume_times
 from correncoder.predict.sources import Input
 from correncoder.predict.summary import summarise
@@ -42,15 +42,8 @@ class Job:
 
     @property
     def inputs(self) -> list[str]:
-        settings = self.settings
-        given = (
-            self.input.path,
-            settings.accel,
-            settings.weights,
-            settings.events,
-            settings.patients,
-        )
-        return [path for path in given if path]
+        given = self.settings.accel, self.settings.weights, self.settings.events
+        return [path for path in (self.input.path, self.settings.patients, *given) if path]
 
     @property
     def targets(self) -> list[Path]:
@@ -84,19 +77,18 @@ class Job:
 
         The fingerprint covers what was read, from however many files, and not those files.
         """
-        settings, item, left_out = self.settings, self.input, list[str]()
-        scan = earlier.get("scan")
+        settings, item, scan = self.settings, self.input, earlier.get("scan")
+        left_out, doubts = list[str](), list[str]()
         with collecting_warnings(left_out, item):
             events = find_events(item, recording, settings.events)
         if "bids" in self.outputs:
-            with collecting_warnings(doubts := list[str](), item):
+            with collecting_warnings(doubts, item):
                 times_s = volume_times(item.path, recording, settings.tr_s, settings.volumes)
             scan = hashlib.sha256(repr((times_s.tolist(), doubts)).encode()).hexdigest()
         facts = (recording.fs, recording.channel, recording.start_time, recording.start_offset_s)
         more = recording.channel_named, recording.ppg_channel_names, recording.clock_changes
-        digest = hashlib.sha256(
-            repr((settings.fingerprint, facts, more, events, left_out)).encode()
-        )
+        described = settings.fingerprint, facts, more, events, left_out
+        digest = hashlib.sha256(repr(described).encode())
         for signal in (recording.ppg, recording.ppg_channels, recording.accel, recording.reference):
             digest.update(b"-" if signal is None else np.ascontiguousarray(signal).data)
         known = {"file": item.name, "source": item.identity()}
@@ -137,7 +129,7 @@ class Job:
         summary["outputs"] = [*self.outputs, *kept]
         summary["sizes"] = {p.name: sizes[p.name] for p in self._paths(kept) if p.name in sizes}
         old = [path for path in self._paths(earlier.get("outputs", ())) if path.name in sizes]
-        if is_alone := self.folder == self.out:
+        if self.folder == self.out:
             overall = overall_files(texts_about([summary]), self.out)
             ready = ready | {path: content for path, content in overall.items() if content}
             old += overall
@@ -146,17 +138,6 @@ class Job:
         for path in old:
             if path.name not in summary["sizes"]:
                 path.unlink(missing_ok=True)
-        if (
-            is_alone
-            and earlier
-            and earlier["source"]["path_sha256"] != summary["source"]["path_sha256"]
-        ):
-            warnings.warn(
-                f"The results of {earlier['file']} in {self.out} were replaced. To keep several, "
-                "give each recording its own --out, or give them all in one command.",
-                InputWarning,
-                stacklevel=2,
-            )
 
     def _paths(self, outputs: Collection[str]) -> list[Path]:
         if self.folder is None or self.out is None:
@@ -168,13 +149,21 @@ def predict_one(
     item: Input, settings: Settings, out: Path | None, outputs: Collection[str] = DEFAULT_OUTPUTS
 ) -> tuple[Analysis, Summary]:
     """Analyse one file, and write its outputs straight into `out` if that is given."""
-    job = Job(item, settings, outputs, out, out)
-    if out is not None:
-        check_folder(out)
-        check_targets(job.targets, job.inputs)
+    job, earlier = Job(item, settings, outputs, out, out), out and read_summary(out)
+    check_targets(job.targets, job.inputs)
+    if out is not None and (earlier or not is_ours(out / METHODS)):  # else its summary was lost
+        ours = {SUMMARY, *earlier["sizes"]} if earlier else ()
+        for path in job.targets:
+            if path.parent == out and path.exists() and path.name not in ours:
+                raise ConfigError(f"{path} is your own file: rename it, or choose another --out.")
     messages: list[str] = []
     try:
         analysis, summary = job.run(messages)
+        if earlier and earlier["source"]["path_sha256"] != summary["source"]["path_sha256"]:
+            messages.append(
+                f"The results of {earlier['file']} in {out} were replaced. To keep several, give "
+                "each recording its own --out, or give them all in one command."
+            )
     finally:  # a warning often explains the error that follows it
         for message in messages:
             warnings.warn(message, InputWarning, stacklevel=2)

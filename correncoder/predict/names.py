@@ -26,7 +26,7 @@ def folder_names(
     parts = [path.split("/") for path in paths]
     shared = shared_levels(parts)
     full = ["_".join(part[shared:]) for part in parts]
-    short = [Path(name.removesuffix(".gz")).stem.strip(". ") or "recording" for name in full]
+    short = [Path(name.removesuffix(".gz")).stem.strip(".- ") or "recording" for name in full]
     uses = Counter(name.casefold() for name in short)
     earlier = {name.casefold() for name in taken}
     used = {*earlier, *reserved, *FILES.values()}

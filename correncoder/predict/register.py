@@ -76,17 +76,17 @@ class Register:
         It must have the same file name and content, and the folder's name must still fit its
         path: the results of `ben/night.csv` don't go into `anna_night`.
         """
-        sources, owned = {item.source for item in inputs}, set(self.owners.values())
+        sources, owned = {i.source for i in inputs if i.source}, set(self.owners.values())
         spare: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
         for name, summary in held.items():
-            if name != "." and self.owners.get(name) not in sources - {None}:
+            if name != "." and self.owners.get(name) not in sources:
                 spare[Path(summary["file"]).name][summary["source"]["sha256"]].append(name)
         for item in inputs:
             if item.source and item.source not in owned and item.source.name in spare:
                 alike = spare[item.source.name][item.identity()["sha256"] or ""]
-                if name := next((name for name in alike if self._fits(name, item.source)), None):
-                    alike.remove(name)
-                    self.owners[name] = item.source
+                if fitting := [name for name in alike if self._fits(name, item.source)]:
+                    alike.remove(fitting[0])
+                    self.owners[fitting[0]] = item.source
 
     def retire(self, held: Mapping[str, Summary], sources: Collection[Path]) -> None:
         """A single run's results stop counting once their input has a folder in the cohort."""

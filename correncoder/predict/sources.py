@@ -27,6 +27,7 @@ class Input:
             standard input and for a table.
         places: The names that can tell whose it is: the folders from the input down, and its own.
         subject: Whose it is by `--patients`.
+        has_namesake: Whether another input of the run has the same file name.
         table: A DataFrame or an MNE `Raw` that is read in place of a file.
         unpack_to: Where a zip of one recording has to be unpacked for `path` to exist.
     """
@@ -36,6 +37,7 @@ class Input:
     source: Path | None = None
     places: tuple[str, ...] = ()
     subject: str | None = None
+    has_namesake: bool = False
     table: Any = None
     unpack_to: Path | None = None
 

@@ -11,6 +11,7 @@ Key = tuple[str, ...]
 _SEPARATORS = r"\s_.,()\[\]\-"
 
 
+@cache
 def plain(name: str) -> str:
     """A name whatever its letter case, and however the system encodes its accents."""
     return unicodedata.normalize("NFKC", name).casefold().rstrip(". ")

@@ -1,6 +1,6 @@
 """The CSV files. A day's waveform has millions of rows, so they are formatted in blocks."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from datetime import time, timedelta, timezone
 from pathlib import Path
 from typing import Any
@@ -15,111 +15,86 @@ from correncoder.report.summary_text import Summary
 _BLOCK = 50_000
 _PHASES = ("inspiration_s", "expiration_s", "duty_cycle")
 
-Columns = dict[str, tuple[str, Array]]
+Columns = Mapping[str, tuple[str, Array]]
 """For each column's name, its printf format and its values."""
 
 
 def write_rates(path: Path, analysis: Analysis) -> None:
     """One row a window."""
     found, reference = analysis.estimate, analysis.reference
-    quoted = {reason: _quote(reason) for reason in set(found.reason)}
-    channels = np.array([csv_line([name])[:-1] for name in analysis.channels])
-
-    def columns(rows: slice) -> Columns:
-        start_s = found.start_s[rows]
-        return {
-            "start_s": ("%.10g", start_s),
-            "end_s": ("%.10g", start_s + found.window_s),
-            "rate_bpm": ("%.3f", found.rate_bpm[rows]),
-            "confidence": ("%.4f", found.confidence[rows]),
-            "reliable": ("%s", found.reliable[rows]),
-            "reason": ("%s", np.array([quoted[reason] for reason in found.reason[rows]])),
-            **_clock("start_time", analysis.recording, start_s),
-            **({"reference_bpm": ("%.3f", reference.rate_bpm[rows])} if reference else {}),
-            "pulse_bpm": ("%.1f", found.pulse_bpm[rows]),
-            "irregular_pulse": ("%s", found.irregular_pulse[rows]),
-            "channel": ("%s", channels[found.channel[rows]]),
-        }
-
-    write_columns(path, len(found), columns)
+    channels = np.array([csv_line([name])[:-1] for name in analysis.channels], dtype=object)
+    columns = {
+        "start_s": ("%.10g", found.start_s),
+        "end_s": ("%.10g", found.end_s),
+        "rate_bpm": ("%.3f", found.rate_bpm),
+        "confidence": ("%.4f", found.confidence),
+        "reliable": ("%s", found.reliable),
+        "reason": ("%s", np.vectorize(_quote, otypes=[object])(found.reason)),
+        **_clock("start_time", analysis.recording, found.start_s),
+        **({"reference_bpm": ("%.3f", reference.rate_bpm)} if reference else {}),
+        "pulse_bpm": ("%.1f", found.pulse_bpm),
+        "irregular_pulse": ("%s", found.irregular_pulse),
+        "channel": ("%s", channels[found.channel]),
+    }
+    write_columns(path, columns)
 
 
 def write_waveform(path: Path, analysis: Analysis) -> None:
     """One row a sample."""
     found = analysis.estimate
-
-    def columns(rows: slice) -> Columns:
-        time_s = found.waveform_start_s + np.arange(rows.start, rows.stop) / found.waveform_fs
-        return {
-            "time_s": ("%.3f", time_s),
-            "waveform": ("%.5g", found.waveform[rows]),
-            **_clock("time", analysis.recording, time_s),
-            **({} if found.volume is None else {"volume": ("%.5g", found.volume[rows])}),
-        }
-
-    write_columns(path, len(found.waveform), columns)
+    columns = {
+        "time_s": ("%.3f", found.waveform_time_s),
+        "waveform": ("%.5g", found.waveform),
+        **_clock("time", analysis.recording, found.waveform_time_s),
+        **({} if found.volume is None else {"volume": ("%.5g", found.volume)}),
+    }
+    write_columns(path, columns)
 
 
 def write_breaths(path: Path, analysis: Analysis) -> None:
     """One row a breath."""
-    reliable = analysis.estimate.reliable_breaths
-
-    def columns(rows: slice) -> Columns:
-        breaths = analysis.estimate.breaths[rows]
-        return {
-            "start_s": ("%.3f", breaths.start_s),
-            **{n: ("%.3f", _if_asked(getattr(breaths, n), analysis)) for n in _PHASES},
-            "reliable": ("%s", reliable[rows]),
-            **_clock("start_time", analysis.recording, breaths.start_s),
-            "length_s": ("%.3f", breaths.length_s),
-        }
-
-    write_columns(path, len(reliable), columns)
+    breaths = analysis.estimate.breaths
+    columns = {
+        "start_s": ("%.3f", breaths.start_s),
+        **{name: ("%.3f", _if_asked(getattr(breaths, name), analysis)) for name in _PHASES},
+        "reliable": ("%s", analysis.estimate.reliable_breaths),
+        **_clock("start_time", analysis.recording, breaths.start_s),
+        "length_s": ("%.3f", breaths.length_s),
+    }
+    write_columns(path, columns)
 
 
 def write_pauses(path: Path, analysis: Analysis) -> None:
     """One row a pause."""
-
-    def columns(rows: slice) -> Columns:
-        start_s, end_s = analysis.estimate.pauses_s[rows].T
-        return {
-            "start_s": ("%.3f", start_s),
-            "end_s": ("%.3f", end_s),
-            "duration_s": ("%.3f", end_s - start_s),
-            **_clock("start_time", analysis.recording, start_s),
-        }
-
-    write_columns(path, len(analysis.estimate.pauses_s), columns)
+    start_s, end_s = analysis.estimate.pauses_s.T
+    times_s = {"start_s": start_s, "end_s": end_s, "duration_s": end_s - start_s}
+    columns = {name: ("%.3f", values) for name, values in times_s.items()}
+    write_columns(path, {**columns, **_clock("start_time", analysis.recording, start_s)})
 
 
 def write_reference_breaths(path: Path, analysis: Analysis) -> None:
     """One row for each of the reference's breaths, with ours beside it."""
     table = analysis.reference.matched_breaths(analysis.estimate) if analysis.reference else {}
-    for prefix in ("", "ppg_"):
-        table[f"{prefix}length_s"] = (
-            table[f"{prefix}inspiration_s"] + table[f"{prefix}expiration_s"]
-        )
+    for whose in ("", "ppg_"):
+        table[f"{whose}length_s"] = table[f"{whose}inspiration_s"] + table[f"{whose}expiration_s"]
     table |= {f"ppg_{name}": _if_asked(table[f"ppg_{name}"], analysis) for name in _PHASES}
-
-    def columns(rows: slice) -> Columns:
-        return {name: ("%s" if x.dtype == bool else "%.3f", x[rows]) for name, x in table.items()}
-
-    write_columns(path, len(table["start_s"]), columns)
+    write_columns(path, {n: ("%s" if x.dtype == bool else "%.3f", x) for n, x in table.items()})
 
 
-def write_columns(path: Path, length: int, columns: Callable[[slice], Columns]) -> None:
-    """Write `length` rows, asking `columns` for a block at a time. NaN is an empty cell."""
+def write_columns(path: Path, columns: Columns) -> None:
+    """NaN is an empty cell. A pair of fields, as `_clock` gives, fills two places of its format."""
+    line = ",".join(spec for spec, _ in columns.values()) + "\n"
+    fields = [x[name] if name else x for _, x in columns.values() for name in x.dtype.names or [""]]
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(columns(slice(0, 0))) + "\n")
-        for first in range(0, length, _BLOCK):
-            stop = min(first + _BLOCK, length)
-            block = list(columns(slice(first, stop)).values())
-            cells: list[object] = [None] * (len(block) * (stop - first))
-            for index, (_, values) in enumerate(block):
-                cells[index :: len(block)] = values.tolist()
+        file.write(",".join(columns) + "\n")
+        for first in range(0, len(fields[0]), _BLOCK):
+            block = [values[first : first + _BLOCK] for values in fields]
+            cells: list[object] = [None] * (len(block) * len(block[0]))
+            for index, values in enumerate(block):
+                is_time = values.dtype.kind == "M"
+                cells[index :: len(block)] = (values.astype(str) if is_time else values).tolist()
             # One format call for the whole block is several times as fast as one a row.
-            text = (",".join(spec for spec, _ in block) + "\n") * (stop - first) % tuple(cells)
-            file.write(text.replace(",nan", ","))
+            file.write((line * len(block[0]) % tuple(cells)).replace(",nan", ","))
 
 
 def _if_asked(unvalidated: Array, analysis: Analysis) -> Array:
@@ -131,16 +106,13 @@ def _clock(name: str, recording: Recording, time_s: Array) -> Columns:
     if (start := recording.start_time) is None:
         return {}
     changes = np.reshape(recording.clock_changes, (-1, 2))
-    shifts_s, passed = np.cumsum([0, *changes[:, 1]]), changes[:, 0].searchsorted(time_s, "right")
+    shifts_s, passed = np.cumsum([0.0, *changes[:, 1]]), changes[:, 0].searchsorted(time_s, "right")
     origin = np.datetime64(start.replace(tzinfo=None), "us") + np.timedelta64(500, "us")
     times = origin + np.rint((time_s + shifts_s[passed]) * 1e6).astype("timedelta64[us]")
-    text = np.datetime_as_string(times, unit="ms")
-    if (offset := start.utcoffset()) is None:
-        return {name: ("%s", text)}
-    zones = [
-        time(tzinfo=timezone(offset + timedelta(0, s))).isoformat()[8:] for s in shifts_s.tolist()
-    ]
-    return {name: ("%s", np.char.add(text, np.array(zones)[passed]))}
+    offset = start.utcoffset()
+    zones = [None if offset is None else timezone(offset + timedelta(0, s)) for s in shifts_s]
+    endings = np.array([time(tzinfo=zone).isoformat()[8:] for zone in zones], dtype=object)
+    return {name: ("%s%s", np.rec.fromarrays([times.astype("datetime64[ms]"), endings[passed]]))}
 
 
 def _quote(text: str) -> str:

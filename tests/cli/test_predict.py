@@ -291,3 +291,20 @@ def test_the_references_breaths_are_written_beside_ours(predict, night):
     assert len(ours) > 8 and ours.isin(pd.read_csv("out/breaths.csv")["start_s"]).all()
     predict(*flags)
     assert not Path("out/reference_breaths.csv").exists()
+
+
+def test_a_users_own_file_is_not_replaced(predict, night):
+    Path("pauses.csv").write_text("mine")
+    status, _, error = predict(night, *FAST, "--out", ".")
+    assert status == 2 and "your own file" in error and Path("pauses.csv").read_text() == "mine"
+    predict(night, *FAST, "--out", "out")
+    Path("out/summary.json").write_text("{")
+    assert predict(night, *FAST, "--out", "out")[0] == 0
+
+
+def test_a_time_zone_places_unix_times(predict, night):
+    table = pd.read_csv(night)
+    table.assign(time=table["time"] + 1729990770).to_csv(night, index=False)  # 00:59:30 UTC
+    assert predict(night, *FAST, "--timezone", "Europe/Berlin", "--out", "out")[0] == 0
+    times = pd.read_csv("out/rate.csv")["start_time"].str[11:]
+    assert times[[0, 35]].tolist() == ["02:59:30.000+02:00", "02:00:05.000+01:00"]

@@ -181,3 +181,14 @@ def test_real_files(data_root, name, path, expected):
     table = pd.read_csv("out/periods.csv", index_col="period")
     assert table["median_rate_bpm"].to_dict() == pytest.approx(expected, abs=0.5)
     assert table["duration_s"].tolist() == [120, 120]
+
+
+def test_a_row_for_one_persons_file_does_not_reach_its_namesake():
+    for folder in ("ben", "carl", "x"):
+        Path("study", folder).mkdir(parents=True)
+        np.save(f"study/{folder}/night.npy", simulate(40, 25).ppg)
+    rows = "ben,night.npy,0,40,a\ndora,x/night.npy,0,40,b\n"
+    Path("events.csv").write_text(f"subject,file,start,end,label\n{rows}")
+    table = predict_files("study", "out", events="events.csv", **FAST)
+    assert table["subject"].fillna("").tolist() == ["ben", "", "dora"]
+    assert "No row" in table["warnings"][1]
