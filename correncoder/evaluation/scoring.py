@@ -203,6 +203,8 @@ def _beyond_rates(record: Record, found: Estimate | None) -> dict[str, Any]:
     figures = pause_counts(record, np.empty((0, 2)) if found is None else found.pauses_s)
     if not has_rates(record):
         return figures
+    if found is not None and np.isnan(found.waveform).all() and np.isfinite(found.rate_bpm).any():
+        return figures  # a network that gives only a rate
     waveform, fs = (np.empty(0), 1.0) if found is None else (found.waveform, found.waveform_fs)
     is_like = found is None or found.waveform_kind == like_kind(record.breathing_kind)
     figures |= {"like_with_like": is_like}

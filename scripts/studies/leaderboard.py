@@ -1,9 +1,14 @@
 """Every method's rates in the table and the figure of `evaluate --table`.
 
 This study scores the two other networks that were trained on the recipe of `robust`, in the sweeps
-`custom_cv` and `correncoder_cv`. The other rows are those of the studies that `comparison` names.
+below. The other rows come from the studies `robust`, `comparison`, `paper` and `pls`.
+
+    python scripts/train.py experiment=custom_cv model._target_=examples.unet.UNet \\
+        output_dir=runs/unet_cv
+    python scripts/train.py experiment=correncoder_cv
 """
 
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -12,18 +17,19 @@ from correncoder.evaluation.leaderboard import cells, draw_patients, leaderboard
 from correncoder.evaluation.scoring import WINDOW_S
 from correncoder.training.held_out import score_sweep
 from studies.comparison import DATASETS, ROWS, Row
+from studies.provenance import ROOT
 from studies.robust.common import finished, records_of
 from studies.store import load_table, markdown, save_experiment
 
-_SWEEPS = {"custom_cv": "U-Net, on our recipe", "correncoder_cv": "corr-encoder, on our recipe"}
+_SWEEPS = {"unet_cv": "U-Net, on our recipe", "correncoder_cv": "corr-encoder, on our recipe"}
 _ROWS = [*ROWS[:2], *(Row(label, name) for name, label in _SWEEPS.items()), *ROWS[2:]]
 
 
 def measure(results: Path, runs: Path) -> None:
-    """The sweeps are the project's own, so their class is trusted."""
+    sys.path.append(str(ROOT))  # where the U-Net's class is
     for name in _SWEEPS:
         sweep = finished(runs / name).path
-        windows = score_sweep(sweep, records=records_of(*DATASETS), trust=True)
+        windows = score_sweep(sweep, records=records_of(*DATASETS), trust="examples.unet.UNet")
         save_experiment(results, name, windows)
 
 

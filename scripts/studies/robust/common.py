@@ -45,10 +45,7 @@ def exported(checkpoint: Path) -> Any:
 def finished(sweep: Path) -> RunFolder:
     """A sweep that has all its folds, since a published figure must cover everyone."""
     if not sweep.is_dir() or RunFolder.open(sweep).missing_folds():
-        raise FileError(
-            f"There is no finished sweep in {sweep}: "
-            f"run `python scripts/train.py experiment={sweep.name} output_dir={sweep}`."
-        )
+        raise FileError(f"There is no finished sweep in {sweep}: train it, or give --runs.")
     return RunFolder.open(sweep)
 
 

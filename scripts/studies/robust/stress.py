@@ -64,7 +64,15 @@ def _card_table(results: Path) -> str:
         + ["; ".join(column) for column in zip(*(cells for _, cells in parts), strict=True)]
         for case, parts in rows.items()
     ]
-    return markdown(["", "by folds", "shipped", f"shipped in {RELEASES[0]}"], lines)
+    return markdown(
+        [
+            "right and wrong count only reliable windows",
+            "by folds",
+            "shipped",
+            f"shipped in {RELEASES[0]}",
+        ],
+        lines,
+    )
 
 
 def _pauses_table(results: Path) -> str:
