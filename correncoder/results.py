@@ -175,10 +175,11 @@ class Estimate:
             return {name: np.concatenate([getattr(i, name) for i in items]) for name in names}
 
         breaths = [part.breaths for part in parts]
+        fields = join(parts, "start_s", *WINDOW_COLUMNS, *parts[0]._traces, "breath_starts_s")
+        fields |= {name: _merged(spans_s) for name, spans_s in join(parts, *_SPANS).items()}
         return replace(
             parts[0],
-            **join(parts, "start_s", *WINDOW_COLUMNS, *parts[0]._traces, "breath_starts_s"),
-            **{name: _merged(spans_s) for name, spans_s in join(parts, *_SPANS).items()},
+            **fields,
             duration_s=parts[-1].duration_s,
             breaths=Breaths(**join(breaths, "start_s", "inspiration_s", "expiration_s")),
         )

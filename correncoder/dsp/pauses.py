@@ -33,5 +33,6 @@ def find_pauses(is_breathless: Array, has_pulse: Array, fs: float) -> Array:
 
     Breathing that shows in any channel with a good pulse rules a pause out.
     """
-    spans_s = runs(has_pulse.any(axis=0) & (is_breathless | ~has_pulse).all(axis=0)) / fs
+    is_paused = has_pulse.any(axis=0) & (is_breathless | ~has_pulse).all(axis=0)
+    spans_s = runs(np.asarray(is_paused)) / fs
     return spans_s[spans_s[:, 1] - spans_s[:, 0] >= SHORTEST_PAUSE_S - 1e-6]

@@ -95,7 +95,7 @@ class RateModel(SegmentModel):
         samples = frames.shape[1]
         firsts = np.linspace(0, samples - self.segment, math.ceil(samples / self.segment))
         rates_bpm = [self.predict(frames[:, i : i + self.segment]) for i in firsts.astype(int)]
-        rate_bpm = np.mean(rates_bpm, axis=0, dtype=np.float64)
+        rate_bpm = np.array(rates_bpm, np.float64).mean(axis=0)
         blank = np.full(len(ppg), np.nan)
         return Output(rate_bpm, np.ones(len(windows)), blank, NETWORK_FS, self.waveform_kind)
 

@@ -11,7 +11,7 @@ from correncoder.methods import get_method
 from correncoder.methods.analyser import Analyser
 from correncoder.methods.channels import one_wearer
 from correncoder.methods.checks import as_columns, check_signal, explain_missing_pulse
-from correncoder.methods.reliability import NO_PULSE_REASON
+from correncoder.methods.reliability import GAP_REASON, NO_PULSE_REASON
 from correncoder.methods.weights import choose_method
 from correncoder.recording import Array, Record, Recording
 from correncoder.results import Estimate
@@ -71,7 +71,7 @@ def estimate(
         channels = channels[:, columns] if len(columns) < channels.shape[1] else channels
     total = analyser.windows_in(len(channels) / analyser.fs)
     result = analyser.advance(channels, 0, total, True, axes)
-    if np.all(np.isnan(result.rate_bpm)) and np.any(result.reason == NO_PULSE_REASON):
+    if set(result.reason) - {GAP_REASON} == {NO_PULSE_REASON}:
         explain_missing_pulse(channels[:, 0], analyser.fs)
     result = replace(result, channel=np.take(columns, result.channel))
     if isinstance(ppg, Recording):
@@ -108,8 +108,8 @@ def _signals(ppg: Any, fs: Any, accel: Any, method: str) -> tuple[Array, float, 
                 f"The recording has its own rate, {ppg.fs:g} Hz, and fs is {fs!r}: leave fs out "
                 "and give the other arguments by name, or give the true rate to correncoder.read."
             )
-        own = signals_for(method, ppg)
-        ppg, fs, accel = own["ppg"], own["fs"], own.get("accel") if accel is None else accel
+        accel = ppg.accel if accel is None and get_method(method).needs_accel else accel
+        ppg, fs = channels_for(method, ppg), ppg.fs
     channels = as_columns("ppg", ppg)
     axes = None if accel is None else as_columns("accel", accel)
     if axes is not None and len(axes) != len(channels):
@@ -120,11 +120,8 @@ def _signals(ppg: Any, fs: Any, accel: Any, method: str) -> tuple[Array, float, 
     return channels, fs, axes
 
 
-def signals_for(method: str | None, source: Recording | Record) -> dict[str, Any]:
-    """The arguments of `estimate` that hold the signals which `method` takes."""
-    channels = source.ppg if source.ppg_channels is None else source.ppg_channels
-    if method is not None and get_method(method).needs_accel:
-        return {"ppg": channels, "fs": source.fs, "accel": source.accel}
+def channels_for(method: str, source: Recording | Record) -> Array:
+    """The PPG that `method` gets: all channels if it takes several, unless the user named one."""
     is_named = isinstance(source, Recording) and source.channel_named
-    takes_all = method is not None and get_method(method).each_channel and not is_named
-    return {"ppg": channels if takes_all else source.ppg, "fs": source.fs}
+    takes_all = get_method(method).needs_accel or (get_method(method).each_channel and not is_named)
+    return source.ppg_channels if takes_all and source.ppg_channels is not None else source.ppg

@@ -16,7 +16,7 @@ from correncoder.io.channels.names import breathing_kind
 from correncoder.io.timing.summer_time import to_zone
 from correncoder.methods import get_method
 from correncoder.methods.analyser import Analyser
-from correncoder.methods.pipeline import estimate, signals_for
+from correncoder.methods.pipeline import channels_for, estimate
 from correncoder.methods.weights import choose_method, open_weights
 from correncoder.predict.events import Events, find_events, warn_of_short
 from correncoder.predict.sources import Input
@@ -153,7 +153,7 @@ class Analysis:
     def channels(self) -> tuple[str, ...]:
         """The PPG channels that the method was given, in the order of `Estimate.channel`."""
         method, recording = self.estimate.method, self.recording
-        is_several = signals_for(method, recording)["ppg"].ndim > 1
+        is_several = channels_for(method, recording).ndim > 1
         names = (is_several and recording.ppg_channel_names) or (recording.channel,)
         return (" + ".join(names),) if get_method(method).needs_accel else names  # it fuses them
 

@@ -79,3 +79,10 @@ def test_the_volume_comes_with_the_capnogram():
     est = estimate(record.ppg, FS)
     assert np.corrcoef(est.volume, record.labels["volume"][::2])[0, 1] > 0.9
     assert estimate(record.ppg, FS, "welch").volume is None
+
+
+def test_a_pulse_with_no_breathing_anywhere_is_not_called_missing(recwarn):
+    ppg = holding(100, (0, 100))
+    ppg[50 * FS :] = 0.03 * (-1.0) ** np.arange(50 * FS) + np.sin(np.arange(50 * FS) / 20)
+    assert set(estimate(ppg, FS, **FAKE).reason) == {"no breathing found", "no pulse"}
+    assert not recwarn

@@ -76,7 +76,7 @@ def test_a_clock_with_no_zone_follows_summer_time(planted, tmp_path):
 def test_the_channel_that_served_is_named(planted, tmp_path, monkeypatch):
     one = planted()
     both = np.column_stack([one.recording.ppg] * 2)
-    monkeypatch.setattr("correncoder.predict.analysis.signals_for", lambda *_: {"ppg": both})
+    monkeypatch.setattr("correncoder.predict.analysis.channels_for", lambda *_: both)
     analysis = replace(
         one,
         recording=replace(one.recording, ppg_channels=both, ppg_channel_names=("red, 1", "=ir")),
