@@ -80,6 +80,7 @@ def test_a_table_gives_its_columns_and_its_times_in_seconds(node):
 def test_anything_else_is_refused_with_its_line(node):
     files = {
         b"time,ppg\n0,512\n.1,530\n.05,520\n.2,510\n": "out of order",
+        b"time,ppg\n0,1\n.001,2\n.002,3\n5,4\n5.001,5\n5.002,6\n": "uneven",
         b"time_s,pulse\n0,70\n1,71\n2,70\n": "too far apart",
         b"0,5\n0,75\n1,25\n1\n": "decimal mark",
         b"1\n2\noff\n3\n": "Line 3 ",

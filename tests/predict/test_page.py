@@ -141,10 +141,51 @@ def test_clock_times_follow_summer_time_and_name_their_zone(show, planted):
     assert ticks[2:6] == ["02:59:00", "02:59:30", "02:00:00", "02:00:30"]
     assert page.text_content("#rates .xtitle") == "Clock time (UTC+02:00, then UTC+01:00)"
     assert page.inner_text("#gaps") == "02:01:35 (30 s)"
-    go_to(page, "2:01")
-    shows(page, 150, 210)
+    for typed in ("2:01", "02.01", "02.01.00"):
+        page.click("#whole")
+        go_to(page, typed)
+        shows(page, 150, 210)
     page.click("#gaps button")
     shows(page, 200, 260)
+
+
+def test_go_to_reaches_both_of_a_repeated_hour(show, planted):
+    analysis = planted(5400, start_time=datetime(2024, 10, 27, 2))
+    summary = summarise(analysis)
+    summary["input"] |= {"clock_changes": [[3600, -3600]]}
+    page = show(analysis, summary=summary)
+    for turn, time_s in ((1, 600), (2, 4200), (1, 600)):
+        go_to(page, "02.10")
+        shows(page, time_s - 30, time_s + 30)
+        assert page.inner_text("#again").startswith(f"{turn} of 2")
+
+
+def test_the_channel_that_served_is_drawn_and_pauses_are_shown(show, planted):
+    analysis = planted()
+    pulse, noise = analysis.recording.ppg, np.random.default_rng(0).normal(size=15_000)
+    is_late = np.arange(15_000) >= 150 * 50
+    channels = np.column_stack([np.where(is_late, pulse, noise), np.where(is_late, noise, pulse)])
+    recording = replace(
+        analysis.recording,
+        ppg=channels[:, 0],
+        ppg_channels=channels,
+        ppg_channel_names=("red", MARKUP),
+    )
+    found = replace(analysis.estimate, channel=1 * (analysis.estimate.start_s < 135))
+    summary = summarise(analysis) | {"pauses_s": [[120, 138]]}
+    page = show(replace(analysis, recording=recording, estimate=found), summary=summary)
+    assert page.inner_text("#channels") == f"{MARKUP}, red"
+    for typed, middle_s, name in (("1:00", 60, MARKUP), ("4:30", 270, "red")):
+        go_to(page, typed)
+        shows(page, middle_s - 30, middle_s + 30)
+        time_s, ppg = trace(page, "signals", "ppg")[:, -500:]
+        assert np.corrcoef(ppg, np.sin(2 * np.pi * 1.2 * time_s))[0, 1] > 0.99
+        assert page.inner_text("#channels") == name
+    assert page.inner_text("#pauses p >> nth=0") == "2:00 (18 s)"
+    page.click("#pauses button")
+    shows(page, 105, 153)
+    for chart in ("rates", "signals"):
+        assert trace(page, chart, "pauses")[0, :4].tolist() == [120, 120, 138, 138]
 
 
 def period(name, spans_s, rate_bpm, evidence="good"):
@@ -152,7 +193,7 @@ def period(name, spans_s, rate_bpm, evidence="good"):
     length_s = np.diff(spans_s).sum()
     return figures | {
         **{"period": name, "kind": "condition", "spans_s": spans_s, "evidence": evidence},
-        **{"reliable_share": 1, "note": None},
+        **{"reliable_share": 1, "windows": 9, "note": None},
         **{"duration_s": length_s, "signal_s": length_s, "reliable_s": length_s},
         **{"pulse_bpm": 72, "mean_breath_s": 4, "sd_breath_s": 0.25, "rmssd_breath_s": None},
     }
@@ -166,7 +207,8 @@ def test_periods_are_shaded_and_listed_in_the_dark_and_on_paper(show, planted):
     edges_s = trace(page, "rates", "period 0")[0]
     assert set(edges_s[np.isfinite(edges_s)]) == {0, 60, 150, 200}
     cells = page.locator("#periods td").all_inner_texts()
-    assert cells[:5] == [MARKUP, "15.0", "good", "1 min 50 s", "100%"] and cells[11] == "–"
+    assert cells[:5] == [f"{MARKUP} in 2 parts", "15.0", "good", "22:00:00", "22:03:20"]
+    assert cells[5:7] == ["1 min 50 s", "100%"] and cells[11] == "–"
     page.click("#periods button >> text=task")
     shows(page, 90, 150)
 
@@ -181,6 +223,44 @@ def test_periods_are_shaded_and_listed_in_the_dark_and_on_paper(show, planted):
     a4_px = (210 - 2 * 15) / 25.4 * 96
     assert all(width < a4_px and tone == "#fff" for width, tone in page.evaluate("() => printed"))
     page.wait_for_function("() => rates.layout.width > 1000")
+
+
+def test_many_periods_on_a_phone_by_keyboard(show, planted):
+    spans_s = {f"trial {i}": [(25 * i, 25 * i + 20)] for i in range(11)}
+    page = show(replace(planted(), conditions=spans_s), 390)
+    assert page.locator("#periods td").all_inner_texts()[1:7] == [
+        *"––",
+        "0:00",
+        "0:20",
+        "20 s",
+        "–",
+    ]
+    assert page.locator("li:has(.period)").all_inner_texts()[7:] == [
+        "trial 7",
+        "3 other conditions",
+    ]
+    for shade, edges_s in ((0, {0, 20}), (8, {200, 220, 225, 245, 250, 270})):
+        drawn_s = trace(page, "rates", f"period {shade}")[0]
+        assert set(drawn_s[np.isfinite(drawn_s)]) == edges_s
+
+    name = page.locator("#periods td").first
+    page.focus("#periods .wide")
+    left = name.bounding_box()["x"]
+    page.keyboard.press("ArrowRight")
+    page.wait_for_function("() => document.querySelector('#periods .wide').scrollLeft > 20")
+    assert name.bounding_box()["x"] == left
+    assert page.evaluate("() => document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_amber_text_has_a_contrast_of_at_least_4_5():
+    def luminance(colour):
+        srgb = np.array(list(bytes.fromhex(colour))) / 255
+        return ((srgb + 0.055) / 1.055) ** 2.4 @ [0.2126, 0.7152, 0.0722] + 0.05
+
+    page = render_index([])
+    themes = zip(*(re.findall(f"--{n}: #(\\w{{6}})", page) for n in ("doubt", "page")), strict=True)
+    contrasts = [np.log(luminance(text) / luminance(ground)) for text, ground in themes]
+    assert len(contrasts) == 2 and min(np.abs(contrasts)) > np.log(4.5)
 
 
 def test_a_whole_day_is_small_and_zooms_down_to_pulses(show, planted):
@@ -261,7 +341,8 @@ def test_the_index_sorts_a_thousand_rows_and_keeps_names_as_text(show, planted, 
     def column(number):
         return page.locator(f"#recordings td:nth-child({number})").all_text_contents()
 
-    assert column(1)[1] == MARKUP and page.locator("main img").count() == 0
+    assert column(1)[0] == MARKUP and page.locator("main img").count() == 0
+    assert column(1)[2:13] == [f"n{i}" for i in range(1, 12)]
     link = page.evaluate("() => document.querySelector('tbody a').href")
     assert link == (tmp_path / "javascript:a #1%" / "report.html").as_uri()
     for first, last in (("5.0", "34.0"), ("34.0", "5.0")):
@@ -273,6 +354,28 @@ def test_the_index_sorts_a_thousand_rows_and_keeps_names_as_text(show, planted, 
     assert bars[3] == f"6 to 8: {sum(i * 7 % 30 in (1, 2) for i in range(998))} recordings"
     assert fits(page)
     assert all(fits(show(render_index(entries[:20]), width)) for width in (390, 960))
+
+
+def test_the_index_shows_everyone_and_all_that_it_leaves_out(show, planted):
+    summary = summarise(planted()) | {"baseline": "rest"}
+    both = [period("task", [[0, 100]], 16), period("rest", [[100, 200]], 12)]
+    entries = [
+        summary | {"folder": f"p{i}", "subject": f"p{i}", "periods": both[: 1 + (i < 14)]}
+        for i in range(14, 0, -1)
+    ]
+    entries[0]["pauses_s"] = [[10, 30]]
+    kept = [{"folder": "old", "file": "old.csv", "reason": "deleted", "has_report": True}]
+    passed_over = [{"file": MARKUP, "reason": "It holds no PPG."}]
+    page = show(render_index(entries, kept, passed_over, waiting=["late.csv"]))
+    people = page.locator("#conditions tbody td:first-child").all_inner_texts()
+    assert people == [f"p{i}" for i in range(1, 15)]
+    assert page.locator("#conditions .wide").evaluate("box => box.scrollHeight <= box.clientHeight")
+    assert page.inner_text("#conditions tfoot td >> nth=-1") == "+4.0 (n = 13)"
+    assert re.findall(r"\w+ pauses?", page.inner_text("main")) == ["1 pause"]
+    assert "late.csv" in page.inner_text("#unfinished")
+    assert page.inner_text("#kept li") == "old old.csv: deleted"
+    assert page.inner_text("#passed-over li") == f"{MARKUP} It holds no PPG."
+    assert not re.search("unfinished|passed over|Earlier", render_index(entries))
 
 
 def test_the_index_says_what_it_knows_and_keeps_its_order(show, planted, tmp_path):
@@ -312,12 +415,13 @@ def test_the_index_says_what_it_knows_and_keeps_its_order(show, planted, tmp_pat
 
     page.goto((tmp_path / "index.html").as_uri())
     page.get_by_role("button", name="recording").dblclick()
+    page.get_by_role("button", name="length").click()
     for leave in (page.go_back, page.locator("#back").click):
         page.get_by_role("link", name="b", exact=True).click()
         page.wait_for_selector("#rates .xtick")
         leave()
-        page.wait_for_selector("[aria-sort=descending]")
-        assert texts("#recordings td:first-child") == ["c", "b", "a2", "a1"]
+        page.wait_for_selector("[aria-sort=ascending]")
+        assert texts("#recordings td:first-child") == ["b", "c", "a2", "a1"]
 
     page.set_viewport_size({"width": 700, "height": 1000})
     page.emulate_media(media="print")

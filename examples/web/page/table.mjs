@@ -47,10 +47,10 @@ function toRows(text) {
 }
 
 function toColumns(rows) {
-  const usual = rows.slice(rows.length / 2).filter(({ cells }) => cells.some((cell) => NUMBER.test(cell)));
-  if (!usual.length || rows.length < 3) throw new Error("No column of the file holds numbers.");
-  const holdsNumbers = (i) => usual.filter(({ cells }) => NUMBER.test(cells[i] ?? "")).length > usual.length / 10;
-  const numeric = [...usual[0].cells.keys()].filter(holdsNumbers);
+  const usual = rows.filter(({ cells }) => cells.some((cell) => NUMBER.test(cell)));
+  if (usual.length < 2) throw new Error("No column of the file holds numbers.");
+  const holdsNumbers = (i) => usual.filter(({ cells }) => NUMBER.test(cells[i])).length > usual.length / 20;
+  const numeric = [...usual[usual.length >> 1].cells.keys()].filter(holdsNumbers);
   const isData = ({ cells }) => numeric.every((i) => isValue(cells[i]));
   const first = rows.findIndex((row) => isData(row) && numeric.some((i) => NUMBER.test(row.cells[i] ?? "")));
   if (first < 0) throw new Error("No column of the file holds numbers.");

@@ -46,7 +46,8 @@ function readColumn(name, cells, toNumber) {
   const unitS = named ?? [1, 1e-3, 1e-6, 1e-9].find((unitS) => step * unitS < LONGEST_STEP_S);
   // Where samples were stamped on arrival, in bursts, most time passes in a few of the steps.
   const withoutGaps = steps.filter((one) => one < 1000 * step);
-  const isEven = withoutGaps.reduce((a, b) => a + b, 0) < 2.5 * step * withoutGaps.length;
+  const [gaps, signal] = [steps.length - withoutGaps.length, withoutGaps.reduce((a, b) => a + b, 0)];
+  const isEven = signal < 2.5 * step * withoutGaps.length && signal * unitS > gaps; // 1 s between gaps
   if (!(step * unitS < LONGEST_STEP_S && isEven && steps.every((one) => one > 0))) return {};
   const timesS = read.map(() => NaN);
   rows.forEach((row, i) => (timesS[row] = times[i] * unitS));
