@@ -14,7 +14,6 @@ from correncoder.evaluation.scoring import score
 from correncoder.files import bundled
 from correncoder.methods import robust
 from studies.provenance import ROOT
-from studies.robust.hard_cases import breaths_in_pauses
 from studies.store import pooled
 
 RESULTS = ROOT / "results"
@@ -169,8 +168,10 @@ def test_the_shipped_weights_do_as_well_as_the_published_folds(real, dataset):
 
 def test_no_breath_in_a_real_apnoea_is_reliable(real):
     (record,) = (record for record in real("mimic_perform") if "pauses_s" in record.labels)
-    found = breaths_in_pauses(record, estimate(record.ppg, record.fs))
-    assert (found["pauses"], found["reliable"]) == (9, 0)
+    found = estimate(record.ppg, record.fs)
+    start_s = found.breaths.start_s[found.reliable_breaths]
+    counts = [np.sum((a + 2 < start_s) & (start_s < b)) for a, b in record.labels["pauses_s"]]
+    assert counts == [0] * 9
 
 
 @pytest.mark.parametrize(("name", "true_bpm"), [("slow_pulse.csv", 6.4), ("fast45.csv", 45)])
