@@ -3,7 +3,6 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= .venv-lowest
 TORCH ?= 2.13.0
-ONNXRUNTIME_DIR ?= .onnxruntime
 # Compiling every installed file takes minutes. Python compiles those in use, and keeps them.
 PIP := -m pip install --quiet --disable-pip-version-check --no-compile
 INSTALL := $(BIN)/python $(PIP) -c constraints.txt
@@ -21,19 +20,12 @@ demo: $(VENV)/.base
 web: npm $(VENV)/.train
 	$(BIN)/python examples/web/serve.py $(ARGS)
 
-# Installs what the JavaScript and C examples need, and compiles the latter.
-ports: npm $(ONNXRUNTIME_DIR)/include
+# Installs what the JavaScript example needs.
+ports: npm
 	npm install --prefix examples/web --loglevel error --no-package-lock --no-audit --no-fund
-	$(MAKE) -C examples/c ONNXRUNTIME_DIR="$(abspath $(ONNXRUNTIME_DIR))"
 
 npm:
 	@command -v npm > /dev/null || { echo "This needs npm: install Node.js 20 or newer."; exit 2; }
-
-$(ONNXRUNTIME_DIR)/include:
-	@command -v micromamba > /dev/null || { echo "The C example needs ONNX Runtime's C library:" \
-		"install micromamba, or set ONNXRUNTIME_DIR to a folder with its include/ and lib/."; exit 2; }
-	micromamba create --quiet --yes --prefix "$(abspath $(ONNXRUNTIME_DIR))" \
-		--override-channels --channel conda-forge "onnxruntime-cpp=1.24.2=*cpu"
 
 # Tests on real recordings run when CORRENCODER_DATA is set.
 test: $(VENV)/.dev

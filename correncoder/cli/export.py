@@ -1,4 +1,4 @@
-"""`correncoder export`: a checkpoint to one ONNX file."""
+"""`correncoder export`: a checkpoint to one ONNX file, or to C."""
 
 import argparse
 from pathlib import Path
@@ -6,16 +6,17 @@ from pathlib import Path
 from correncoder.cli.predict import parse_option
 from correncoder.errors import ConfigError, require_extra
 
-HELP = "write a trained model as one ONNX file, for predict or for a device"
+HELP = "write a trained model as one ONNX file or as C, for predict or for a device"
 
 EXAMPLES = """\
 examples:
-  correncoder export runs/finetune/model.pt             for predict --weights
-  correncoder export runs/mine --trust mine.Net         your own network
-  correncoder export robust --live 100                  for a device with a 100 Hz sensor
-  correncoder export robust --standalone                one window at a time, with no state
-  correncoder export correncoder --standalone --plain   with ordinary convolutions
-  correncoder export robust --int8 --check night.edf    smaller, and tried on your own signal
+  correncoder export runs/finetune/model.pt               for predict --weights
+  correncoder export runs/mine --trust mine.Net           your own network
+  correncoder export robust --live 100                    for a device with a 100 Hz sensor
+  correncoder export robust --live 25 --out breathing.c   plain C, for a microcontroller
+  correncoder export robust --standalone                  one window at a time, with no state
+  correncoder export correncoder --standalone --plain     with ordinary convolutions
+  correncoder export robust --int8 --check night.edf      smaller, and tried on your own signal
 
 Every graph is checked against torch before it is written."""
 
@@ -33,7 +34,9 @@ _GOES_WITH = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("checkpoint", metavar="CHECKPOINT", help="a model.pt, its folder, robust or correncoder")
-    add("--out", type=Path, metavar="FILE", help="default: beside the checkpoint, or here")
+    add(
+        "--out", type=Path, metavar="FILE", help=".onnx or .c (default: by the checkpoint, or here)"
+    )
     add("--trust", metavar="CLASS", help="import this class, for a checkpoint of your own network")
     add("--standalone", action="store_true", help="from 30 Hz PPG to waveform, rate, confidence")
     add("--live", type=float, metavar="HZ", help="from each second of raw samples to all results")
@@ -81,6 +84,8 @@ def run(args: argparse.Namespace) -> None:
     if found.moved_share is not None:
         signals = "your recordings" if recordings else "simulated signals"
         print(f"On {signals}, int8 moves {found.moved_share:.1%} of rates by over 2 breaths/min.")
+    if out.suffix.lower() == ".c":
+        print(f"Compile it with libm, and include {out.with_suffix('.h')}.")
     if args.live:
         print(f"Give it {args.live:g} raw samples a call, and its state: zeros at the start.")
         print(f"Test your port against {vectors_path(out)}.")

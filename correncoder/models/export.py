@@ -18,12 +18,13 @@ from correncoder.dsp.gaps import close_gaps
 from correncoder.dsp.resample import resample
 from correncoder.dsp.segments import NETWORK_FS
 from correncoder.errors import ConfigError, InputWarning
-from correncoder.files import atomic_path, write_text
+from correncoder.files import atomic_path, atomic_paths
 from correncoder.methods.analyser import WINDOW_RANGE_S
 from correncoder.methods.base import to_float32
 from correncoder.methods.checks import check_number, check_signal
 from correncoder.methods.pipeline import estimate
 from correncoder.methods.weights import METADATA_KEY, onnx_session
+from correncoder.models import c_export
 from correncoder.models.checkpoint import Checkpoint
 from correncoder.models.live_export import live_graph
 from correncoder.models.network import as_list
@@ -54,6 +55,7 @@ class Form:
         plain: The corr-encoder as ordinary convolutions, as other networks always are.
         int8: The learned layers in 8-bit integers. Implies `plain`.
         live_fs: Write the live graph for a sensor of this rate, and its test vectors beside it.
+            A name that ends in .c gives it as C, with a header.
         delay_s, waveform: For the live graph, as for `Stream`.
     """
 
@@ -97,19 +99,12 @@ def export(
         force: Write an int8 graph even if it is clearly worse.
     """
     form = form or Form()
-    if Path(path).suffix.lower() != ".onnx":
-        raise ConfigError(f"The exported file's name must end in .onnx, got {path}.")
-    share = None
-    if form.live_fs is None:
-        model = _float_graph(checkpoint, form)
-        difference = _compare(model, checkpoint, form)
-    elif form.standalone or form.int8:
-        raise ConfigError("--live goes with neither --standalone nor --int8: leave them out.")
-    else:
-        model, vectors, difference = live_graph(
-            checkpoint, form.live_fs, form.window_s, form.delay_s, form.waveform
-        )
-        write_text(vectors_path(path), vectors)
+    if Path(path).suffix.lower() not in ((".onnx",) if form.live_fs is None else (".onnx", ".c")):
+        raise ConfigError(f"The file's name must end in .onnx, or with --live in .c, got {path}.")
+    if form.live_fs is not None:
+        return _export_live(checkpoint, Path(path), form, form.live_fs)
+    model = _float_graph(checkpoint, form)
+    difference, share = _compare(model, checkpoint, form), None
     if form.int8:
         exact, model = model, to_int8(model, checkpoint, form)
         signals = [_at_30_hz(recording, form) for recording in check_on] or varied_signals(24, 1)
@@ -118,6 +113,23 @@ def export(
     with atomic_path(path) as partial:
         partial.write_bytes(model.SerializeToString())
     return Exported(difference, share)
+
+
+def _export_live(checkpoint: Checkpoint, path: Path, form: Form, fs: float) -> Exported:
+    """Write the graph or its C, and the test vectors: all of them, or none."""
+    if form.standalone or form.int8:
+        raise ConfigError("--live goes with neither --standalone nor --int8: leave them out.")
+    if is_c := path.suffix.lower() == ".c":
+        c_export.check_replaceable(path)
+    model, vectors, difference = live_graph(
+        checkpoint, fs, form.window_s, form.delay_s, form.waveform
+    )
+    files = c_export.c_files(model, path) if is_c else {path: model.SerializeToString()}
+    files[vectors_path(path)] = vectors.encode()
+    with atomic_paths(list(files), path.parent) as partials:
+        for partial, contents in zip(partials, files.values(), strict=True):
+            partial.write_bytes(contents)
+    return Exported(difference)
 
 
 def vectors_path(path: str | os.PathLike[str]) -> Path:

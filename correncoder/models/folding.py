@@ -16,7 +16,7 @@ _LARGE = 10_000  # bytes; a smaller constant isn't worth a node that widens it
 
 def fold(model: onnx.ModelProto) -> onnx.ModelProto:
     """Compute all that is constant, and store large constants in 16 bits where that is exact."""
-    model = _optimise(model)
+    model = precomputed(model)
     casts = []
     for constant in model.graph.initializer:
         values, name = numpy_helper.to_array(constant), constant.name
@@ -34,8 +34,8 @@ def fold(model: onnx.ModelProto) -> onnx.ModelProto:
     return tidy(result)
 
 
-def _optimise(model: onnx.ModelProto) -> onnx.ModelProto:
-    """ONNX Runtime's basic rewrites, which keep to standard operators."""
+def precomputed(model: onnx.ModelProto) -> onnx.ModelProto:
+    """All that is constant, computed by ONNX Runtime's rewrites that keep to standard operators."""
     options = onnxruntime.SessionOptions()
     options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
     options.intra_op_num_threads, options.log_severity_level = 1, 4

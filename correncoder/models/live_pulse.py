@@ -22,13 +22,15 @@ class PulseSigns(nn.Module):
         super().__init__()
         spectrum, covariance, _ = map(torch.tensor, quality.periodicity_matrices())
         self.spectrum = nn.Parameter(spectrum.T[:, None].contiguous())
-        self.covariance = nn.Parameter(covariance.T.contiguous())
+        self.covariance = nn.Parameter(
+            covariance.chunk(2)[0].T.contiguous()
+        )  # its halves are equal
 
     def forward(self, steps: Tensor) -> Signs:
         """The match, (batch, lags, hops); the skew, (batch, hops, 1); and the slope by hops."""
         steps = steps / (steps.abs().amax(2, keepdim=True) + 1e-30)
         power = functional.conv1d(steps, self.spectrum, None, HOP, (quality.FRAME - HOP) // 2)
-        power = power.square()
+        power = torch.add(*power.square().chunk(2, 1))
         match = self.covariance @ (power / (power.sum(1, keepdim=True) + 1e-16))
         slope = functional.conv1d(steps, torch.tensor([[[0, *quality.SMOOTHING]]]), padding=2)
         slope = slope.reshape(-1, int(steps.shape[2]) // HOP, HOP)

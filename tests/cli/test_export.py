@@ -74,6 +74,7 @@ def test_int8_is_checked_on_the_users_recording(capsys):
         ("robust --delay 0", "--delay goes with --live"),
         ("correncoder --live 50", "use --standalone"),
         ("robust --out model.pt", "must end in .onnx"),
+        ("robust --standalone --out breathing.c", "with --live in .c"),
         ("robust --int8 --check nothing.csv", "nothing.csv"),
     ],
 )
@@ -81,3 +82,11 @@ def test_refusals_write_nothing(tmp_path, capsys, arguments, words):
     assert main(["export", *arguments.split()]) == 2
     assert words in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("mine", ["main.c", "main.h"])
+def test_c_never_replaces_the_users_own_code(tmp_path, capsys, mine):
+    (tmp_path / mine).write_text("int mine;")
+    assert main(["export", "robust", "--live", "25", "--out", "main.c"]) == 2
+    assert f"{mine} was not written by correncoder" in capsys.readouterr().err
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["int mine;"]

@@ -1,8 +1,6 @@
-"""The JavaScript and C examples give the test vectors that the export wrote."""
+"""The JavaScript example gives the test vectors that the export wrote."""
 
 import json
-import os
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -23,17 +21,6 @@ def javascript(node):
 
 
 @pytest.fixture(scope="module")
-def c(need, tmp_path_factory):
-    library = Path(os.environ.get("ONNXRUNTIME_DIR", ROOT / ".onnxruntime")).resolve()
-    need((library / "include").is_dir(), "ONNX Runtime's C library: run `make ports`")
-    need(shutil.which("cc") and shutil.which("make"), "a C compiler and make")
-    program = tmp_path_factory.mktemp("c") / "breathing"
-    made = run(["make", "-C", "../c", f"ONNXRUNTIME_DIR={library}", f"OUT={program}"])
-    assert made.returncode == 0, made.stderr
-    return [program]
-
-
-@pytest.fixture(scope="module")
 def vectors(site):
     """The graph's metadata, its input as text, and its expected outputs."""
     file = site / "breathing.vectors.csv"
@@ -41,14 +28,6 @@ def vectors(site):
     ppg, expected = np.hsplit(np.loadtxt(file, delimiter=",", skiprows=2), [info["fs"]])
     assert np.isnan(ppg).any() and set(expected[:, 2]) == {0, 1}  # lost samples; `reliable`
     return info, "".join(f"{sample}\r\n" for sample in ppg.flat), expected
-
-
-def test_c_gives_the_vectors(c, site, vectors):
-    _, text, expected = vectors
-    done = run([*c, site / "breathing.onnx"], text + "1\n")  # a part of a second gives no row
-    assert (done.returncode, done.stderr) == (0, "")
-    found = np.loadtxt(done.stdout.splitlines(), delimiter=",")
-    np.testing.assert_allclose(found, expected, atol=0.01, rtol=0)
 
 
 def assert_vectors(results, info, expected):
@@ -87,15 +66,13 @@ def test_two_streams_take_packets_that_nobody_awaits_in_one_reused_buffer(node, 
     assert_vectors(first, info, expected)
 
 
-@pytest.mark.parametrize("port", ["c", "javascript"])
-def test_bad_input_gets_a_sentence(port, request, site):
-    command = request.getfixturevalue(port)
+def test_bad_input_gets_a_sentence(javascript, site):
     for arguments, text, words in [
         ([], "", "usage"),
         (["absent.onnx"], "", "absent.onnx"),
         ([ROOT / "checkpoints" / "correncoder.onnx"], "", "--live HZ"),
         ([site / "breathing.onnx"], "1.5\nNaN\n0,25\n", "Line 3 is not one number"),
     ]:
-        done = run([*command, *arguments], text)
+        done = run([*javascript, *arguments], text)
         assert (done.returncode, done.stdout) == (2, "")
         assert words in done.stderr and len(done.stderr.splitlines()) == 1
