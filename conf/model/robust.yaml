@@ -23,9 +23,9 @@ crops:
   disturb: true  # drift, noise and movement
   reshape: true  # random echoes, baseline size and gain control
   sensors: true  # random filters, nonlinearity, converters, frame jitter and chest movement
-  sensor_rhythms: 0.15  # share with splices, stalls, steps, rocking, a stride or wrong polling
+  sensor_rhythms: 0.22  # share with splices, stalls, steps, rocking, a stride or wrong polling
   new_wearer: 0.07  # share that begin with another person
-  far_speed: 0.05  # share slowed down or sped up far beyond `stretch`
+  far_speed: 0.07  # share slowed down or sped up far beyond `stretch`
   irregular: 0.09  # share with fibrillation or scattered early beats put in
   early_beats: 0.07  # share with regular early beats put in
   pauses: 0.08  # share with a pause put in

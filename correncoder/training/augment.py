@@ -15,7 +15,7 @@ from correncoder.recording import Array
 
 _BASELINE_HZ = 0.65  # between most breathing and the slowest pulse
 _LEVEL_SAMPLES = 31  # about a beat
-_SLOW_WAVE_BELOW = 0.55  # of the breathing rate, so that the wave can't pass for breathing
+_SLOW_WAVE_BELOW = 0.46  # of the breathing rate: at half of it, a wave is a slow breath's own
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float, size: Any = None) -> Any:

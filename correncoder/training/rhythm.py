@@ -170,7 +170,7 @@ def with_other_pace(rng: np.random.Generator, example: Example, in_turns: bool =
         """How many times as long a breath is to last."""
         pace = rng.choice(3, p=_PACES)
         past_the_pulse = min(60 * SOURCE_FS / usual * rng.uniform(0.52, 0.72), 55)
-        wanted_bpm = (log_uniform(rng, 4.5, 12), rng.uniform(20, 38), past_the_pulse)[pace]
+        wanted_bpm = (log_uniform(rng, 4, 12), rng.uniform(20, 38), past_the_pulse)[pace]
         factor = 60 * WAVEFORM_FS * np.nanmean(steps) / wanted_bpm
         return float(np.clip(factor, (0.55, 0.4, 0.3)[pace], 3.8))
 
