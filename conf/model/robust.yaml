@@ -49,4 +49,4 @@ data:
   batch_size: 16
 
 trainer:
-  max_epochs: 130
+  max_epochs: 340
