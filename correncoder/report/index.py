@@ -1,7 +1,6 @@
 """`index.html`: a cohort on one page. It is drawn here, so it needs no plotting library."""
 
 import hashlib
-import json
 import os
 from collections import Counter
 from collections.abc import Sequence
@@ -66,8 +65,7 @@ def render_index(
 def cohort_digest(entries: Sequence[Summary]) -> str:
     """Changes with whatever the cohort's agreement rests on."""
     keys = ("folder", "subject", "error", "method", "reference", "periods")
-    text = json.dumps(sorted(json.dumps([entry.get(key) for key in keys]) for entry in entries))
-    return hashlib.sha256(text.encode()).hexdigest()
+    return hashlib.sha256(repr([[*map(entry.get, keys)] for entry in entries]).encode()).hexdigest()
 
 
 def _link(entry: Summary) -> str:

@@ -34,31 +34,6 @@ _PPG_RATES_HZ = (12.0, 100.0)  # the least that shows a pulse, and the most that
 _BREATHING_RATES_HZ = (3.0, 30.0)
 _BLOCK = 256
 
-_KINDS = {
-    "capnogram": "Like a capnogram, the breathing waveform is high while breathing out.",
-    "volume": "Like the lungs' volume, the breathing waveform rises while breathing in.",
-    "modulation": "The breathing waveform is a feature of the pulse that follows breathing. "
-    "It does not tell in from out, so single breaths are not marked.",
-}
-_REASONS = {
-    "no breathing found": "The pulse shows no sign of breathing. That may be a pause, or "
-    "breathing that does not reach this sensor: it is no finding of apnoea.",
-    "electrical spikes": "Sharp spikes that no pulse makes come so often that they could pass for "
-    "breaths. Check the cable, the power supply and any radio near the sensor.",
-    "low confidence": "The method finds no clear rate, as in movement or uneven breathing.",
-    "no pulse": "The signal does not look like a pulse: the sensor may be loose or moving.",
-    "slow pulse": "The pulse is so slow that the beats themselves could pass for breaths. If that "
-    "is unlikely in this person, check the sampling rate.",
-    "breathing too fast for the pulse": "The rate is so near the pulse rate that it may come from "
-    "the beats themselves.",
-    "gap in the signal": "Most of the window's samples are missing or flat.",
-    "partly in a gap": "The window reaches too far into a gap. The reliable share leaves it out.",
-    "the modulations disagree": "The pulses' height, baseline and timing give different rates.",
-    "the quality index is undefined": "The method can't judge the pulse.",
-    "pulse under twice the breathing rate": "Too few beats fall in a breath to trace it.",
-    "the rate follows the motion": "The accelerometer has the same rhythm, which may be a stride.",
-}
-
 
 def render(
     summary: Summary,
@@ -77,9 +52,8 @@ def render(
         covered=summary_text.covered(summary),
         rhythm=summary_text.rhythm(summary["pulse"]),
         findings=summary_text.findings(summary),
-        reasons={r: _REASONS[r] for r in summary["rate"]["unreliable_reasons"] if r in _REASONS},
         facts=_facts(summary),
-        kind=_KINDS[(reference.estimate if reference else found).waveform_kind],
+        kind=(reference.estimate if reference else found).waveform_kind,
         data=_chart_data(summary, recording, found, reference),
         in_cohort=in_cohort,
         plotly=script_name if in_cohort else script,
@@ -156,11 +130,6 @@ def _serving_ppg(recording: Recording, found: Estimate) -> tuple[Array, list[tup
     scaled = [((x - x.mean()) / (x.std() or 1)).filled(np.nan) for x in drawn]
     names = [recording.ppg_channel_names[i] for i in channels]
     return np.concatenate(scaled), list(zip(from_s, names, strict=True))
-
-
-def pack_ppg(recording: Recording) -> dict[str, Any]:
-    """The PPG as the page holds it. By this, the first release's reports are recognised."""
-    return _pack_signal(recording.ppg, recording.fs, _PPG_RATES_HZ, _MOST_PPG_SAMPLES)
 
 
 def _pack_breathing(signal: Array, fs: float) -> dict[str, Any]:

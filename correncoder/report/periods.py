@@ -13,7 +13,6 @@ from correncoder.recording import Array
 Summary = dict[str, Any]
 
 _MOST_CONDITIONS = 8
-_BIDS_SUBJECT = re.compile(r"(sub-[A-Za-z0-9+]+)_[^/\\]*$")
 
 
 def conditions(summary: Summary) -> list[Summary]:
@@ -23,9 +22,8 @@ def conditions(summary: Summary) -> list[Summary]:
 
 def person(entry: Summary) -> str:
     """Whose recording it is. Where nothing says so, each recording counts as another person."""
-    bids = _BIDS_SUBJECT.search(entry["file"])
     own = entry["file"] if entry.get("folder") in (None, ".") else entry["folder"]
-    return printable(entry.get("subject") or (bids[1] if bids else own))
+    return printable(entry.get("subject") or own)
 
 
 def is_announced(period: Summary) -> bool:

@@ -88,7 +88,7 @@ def out(tmp_path):
     (tmp_path / "in/bad.csv").write_text("ppg,belt\n1,2\n")
     (tmp_path / "events.csv").write_text("onset,duration,label\n4,42,rest\n")
     options = OPTIONS | {"events": tmp_path / "events.csv", "window_s": 30, "step_s": 5}
-    predict_files(tmp_path / "in/*.csv", tmp_path / "out", **options)
+    predict_files(sorted((tmp_path / "in").iterdir()), tmp_path / "out", **options)
     return tmp_path / "out"
 
 
@@ -114,6 +114,14 @@ def test_a_folder_of_results_is_compared_person_by_person(out, tmp_path, capsys)
     assert (out / "agreement.html").read_text() == "mine"
     assert main(["agreement", str(tmp_path / "in")]) == 2
     assert "predict --reference" in capsys.readouterr().err
+
+
+def test_a_deleted_recording_leaves_the_agreement(out, tmp_path, capsys):
+    (tmp_path / "in/other.csv").unlink()
+    assert main(["agreement", str(out), "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert [row["subject"] for row in found["subjects"]] == ["sub-a", "sub-b"]
+    assert (out / "other/rate.csv").exists()
 
 
 def test_other_windows_are_not_pooled_and_outdate_the_page(out, tmp_path, capsys):

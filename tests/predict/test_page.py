@@ -8,6 +8,7 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
+from correncoder.predict.events import Events
 from correncoder.predict.outputs import render_report
 from correncoder.predict.summary import summarise
 from correncoder.report import page as module
@@ -227,7 +228,7 @@ def test_periods_are_shaded_and_listed_in_the_dark_and_on_paper(show, planted):
 
 def test_many_periods_on_a_phone_by_keyboard(show, planted):
     spans_s = {f"trial {i}": [(25 * i, 25 * i + 20)] for i in range(11)}
-    page = show(replace(planted(), conditions=spans_s), 390)
+    page = show(replace(planted(), events=Events(spans_s)), 390)
     assert page.locator("#periods td").all_inner_texts()[1:7] == [
         *"––",
         "0:00",

@@ -16,6 +16,9 @@ export const REASONS = {
   "no breathing found": "There is a pulse, but no breathing shows in it.",
   "breathing too fast for the pulse": "The breathing is too fast to be read from this pulse.",
   "low confidence": "The breathing is too unclear for a rate. Keeping still may help.",
+  "fast pulse": "The pulse is too fast to read the breathing from it.",
+  "signal repeats exactly": "The signal repeats itself exactly, as no living pulse does.",
+  "rhythm of lost samples": "Samples are lost so regularly that the losses could pass for breaths.",
 };
 
 const find = (selector) => document.querySelector(selector);
