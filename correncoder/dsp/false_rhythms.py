@@ -1,5 +1,7 @@
 """Signs that a rhythm comes from a machine and not from breathing."""
 
+from typing import Any
+
 import numpy as np
 
 from correncoder.dsp.glitches import samples_in
@@ -8,7 +10,9 @@ from correncoder.dsp.windows import Windows, runs
 from correncoder.recording import Array
 
 STRETCH, LONGEST_LOOP, SHORTEST_LOOP, HOP = (round(s * QUALITY_FS) for s in (12, 12, 0.5, 4))
-FEWEST_LOSSES = 4
+TWO_LEVELS = 0.15  # kurtosis less squared skew less 1 is 0 with two values, and 0.5 for a sine
+FEWEST_LOSSES = 5
+NEAR_BPM = np.arange(-3.0, 4.0)  # losses can pull a rate towards their own, and stop short of it
 LOSSES_FS = 10  # losses are timed on this grid, which bounds their number
 STALL_S, AFTER_STALL_S, STALL_LEAP = 0.1, 0.04, 2.0
 
@@ -20,7 +24,8 @@ def novelty(ppg: Array, windows: Windows) -> Array:
     """How far the signal at each window's end is from repeating itself: 0 for a loop or a lamp.
 
     It is one minus the best match of the last `STRETCH` with an earlier one, up to `LONGEST_LOOP`
-    back. `ppg` is finite and at `QUALITY_FS`.
+    back. A signal that only switches between two levels gets 0, however it was sampled. `ppg` is
+    finite and at `QUALITY_FS`.
     """
     span = STRETCH + LONGEST_LOOP
     latest = len(ppg) - span - round(QUALITY_FS)  # the resampler disturbs the last samples
@@ -38,7 +43,16 @@ def novelty(ppg: Array, windows: Windows) -> Array:
     # Whole lags can rank the peaks wrongly, so the few best are all refined.
     best = match[:, 3:-3].argpartition(-8, axis=1)[:, -8:, None] + np.arange(7)
     curves = np.take_along_axis(match[:, None], best, axis=2) @ BETWEEN.T
-    return 1 - curves.max(axis=(1, 2))[of_window]
+    is_switched = has_two_levels(ppg[firsts[:, None] + np.arange(LONGEST_LOOP, span)])
+    return np.where(is_switched, 0.0, 1 - curves.max(axis=(1, 2)))[of_window]
+
+
+def has_two_levels(rows: Any) -> Any:
+    """Whether each row of an array or a tensor rests on two values, as a blinking lamp does."""
+    rows = rows - rows.mean(1)[:, None]
+    rows = rows / ((rows * rows).mean(1)[:, None] ** 0.5 + 1e-30)
+    squares = rows * rows
+    return abs((squares * squares).mean(1) - (squares * rows).mean(1) ** 2 - 1) < TWO_LEVELS
 
 
 def find_losses(ppg: Array, fs: float, start_s: float = 0.0) -> Array:
@@ -58,13 +72,16 @@ def find_losses(ppg: Array, fs: float, start_s: float = 0.0) -> Array:
 
 
 def locking(times_s: Array, windows: Windows, rate_bpm: Array) -> Array:
-    """How closely the events in each window keep one phase at its rate, from 0 to 1.
+    """How closely the events in each window keep one phase near its rate, from 0 to 1.
 
     It is high at the events' own rate and its multiples, even if some were missed. With under
     `FEWEST_LOSSES` events it is 0.
     """
     first, stop = times_s.searchsorted([windows.start_s, windows.end_s])
     index = first[:, None] + np.arange((stop - first).max(initial=0))
-    turns = np.nan_to_num(rate_bpm)[:, None] / 60 * np.append(times_s, 0).take(index, mode="clip")
-    total = np.sum(np.exp(2j * np.pi * turns) * (index < stop[:, None]), axis=1)
-    return np.abs(total) / np.where(stop - first >= FEWEST_LOSSES, stop - first, np.inf)
+    minutes = np.append(times_s, 0).take(index, mode="clip") / 60
+    turns = (np.nan_to_num(rate_bpm) + NEAR_BPM[:, None])[..., None] * minutes
+    totals = np.sum(np.exp(2j * np.pi * turns) * (index < stop[:, None]), axis=2)
+    return np.abs(totals).max(axis=0) / np.where(
+        stop - first >= FEWEST_LOSSES, stop - first, np.inf
+    )

@@ -16,9 +16,10 @@ SHORTEST_BEAT_S, LONGEST_BEAT_S = 0.24, 2.5
 ECHO_S, ECHO_SHARE = 0.42, 0.55  # the wave after the dicrotic notch is this near and this weak
 ODD = 0.35  # an interval this far from those around it has a beat too many or too few
 JOLT = 0.13  # a change of the interval from one beat to the next, as a share of it
-FEW_JOLTS, SOME_JOLTS, MANY_JOLTS = 0.2, 0.33, 0.4  # shares of a window's beats
+FEW_JOLTS, MANY_JOLTS = 0.2, 0.4  # shares of a window's beats
 CLEAR_SKEW = 0.65  # with less, it may be noise that scatters the beats
-STEADY = 0.68  # a pulse that repeats this well between its jolts has early beats, and no noise
+# An early beat that is too weak to be found leaves a long interval. Noise makes short ones too.
+SKIPPED, STEADY = 0.11, 0.68  # a share of the beats, and the periodicity between them
 AS_GOOD = 0.7  # of the best match, which may be at a multiple of the period
 
 
@@ -43,31 +44,34 @@ def find_rhythm(ppg: Array, windows: Windows, signal_share: Array) -> Rhythm:
 
     skew, periodicity = mean(signs.skew), mean(signs.periodicity)
     has_pulse = quality.pulse_evidence(periodicity, skew) >= quality.NO_PULSE_BELOW
-    pulse_bpm, jolt_share = _count_beats(_upstrokes(signs), windows)
+    pulse_bpm, jolt_share, skipped_share = _count_beats(_upstrokes(signs), windows)
     is_clear = np.abs(skew) > CLEAR_SKEW
     is_noisy = has_pulse & ~is_clear & (jolt_share > FEW_JOLTS)
     if is_noisy.any():
         pulse_bpm[is_noisy] = 60 / _period_s(signs.match, edges[:, is_noisy])
-    has_early_beats = (periodicity > STEADY) & (jolt_share > SOME_JOLTS)
+    has_early_beats = (periodicity > STEADY) & (skipped_share > SKIPPED)
     return Rhythm(has_pulse, pulse_bpm, is_clear & (jolt_share > MANY_JOLTS) | has_early_beats)
 
 
-def _count_beats(beats_s: Array, windows: Windows) -> tuple[Array, Array]:
-    """Each window's beats a minute, NaN with too few, and the share of them that are jolts."""
+def _count_beats(beats_s: Array, windows: Windows) -> tuple[Array, Array, Array]:
+    """Each window's beats a minute, NaN with too few; and the shares of jolts and of skips."""
     interval_s = beats_s[1:] - beats_s[:-1]
     is_whole = interval_s < LONGEST_BEAT_S
     is_jolt = np.abs(np.diff(interval_s, prepend=interval_s[:1])) > JOLT * interval_s
-    is_usual = np.abs(interval_s / _median_of_three(interval_s, 2) - 1) < ODD
-    counts = np.array([is_whole, is_jolt, interval_s, is_usual, is_usual * interval_s]) * is_whole
+    excess = interval_s / _median_of_three(interval_s, 2) - 1
+    is_usual = np.abs(excess) < ODD
+    skip = np.sign(excess) * ~is_usual
+    counts = np.array([is_whole, is_jolt, skip, interval_s, is_usual, is_usual * interval_s])
+    counts *= is_whole
     totals = np.zeros((len(counts), len(interval_s) + 1))
     np.cumsum(counts, axis=1, out=totals[:, 1:])
     first = np.searchsorted(beats_s[:-1], windows.start_s)
     stop = np.searchsorted(beats_s[1:], windows.end_s)
-    whole, jolts, whole_s, usual, usual_s = totals[:, stop] - totals[:, first]
-    jolt_share = jolts / np.maximum(whole, 1)
+    whole, jolts, skips, whole_s, usual, usual_s = totals[:, stop] - totals[:, first]
+    jolt_share, skipped_share = [jolts, skips] / np.maximum(whole, 1)
     # In an irregular rhythm, an odd interval is no fault of the detector's.
     count, span_s = np.where(jolt_share > MANY_JOLTS, [whole, whole_s], [usual, usual_s])
-    return 60 * count / np.where(count >= 2, span_s, np.nan), jolt_share
+    return 60 * count / np.where(count >= 2, span_s, np.nan), jolt_share, skipped_share
 
 
 def _period_s(by_hop: Array, edges: Array) -> Array:

@@ -19,7 +19,7 @@ NO_BREATHING_REASON = "no breathing found"
 TOO_FAST_REASON = "breathing too fast for the pulse"
 LOW_CONFIDENCE_REASON = "low confidence"
 FAST_PULSE_REASON = "fast pulse"
-LOOP_REASON = "signal repeats exactly"
+LOOP_REASON = "artificial signal"
 LOSSES_REASON = "rhythm of lost samples"
 
 _RELIABLE_GAP_SHARE = 0.15

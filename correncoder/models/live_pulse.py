@@ -61,21 +61,22 @@ def has_signal(steps: Tensor) -> Tensor:
 
 def novelty(steps: Tensor) -> Tensor:
     """`false_rhythms.novelty` at the end of a signal's differences, of shape (1,)."""
-    _, slope = _slope(steps[-NOVELTY_SAMPLES:])
+    steps, slope = _slope(steps[-NOVELTY_SAMPLES:])
     last = slope[None, -false_rhythms.STRETCH :]
     powers = _correlate(slope * slope, torch.ones(1, false_rhythms.STRETCH))[0]
     match = 2 * _correlate(slope, last)[0] / (powers + powers[-1:] + 1e-30)
     best = match[3 : -3 - false_rhythms.SHORTEST_LOOP].topk(8).indices[:, None] + torch.arange(7)
-    return 1 - (match[best] @ torch.tensor(false_rhythms.BETWEEN.T).float()).flatten().amax(0, True)
+    curves = match[best] @ torch.tensor(false_rhythms.BETWEEN.T).float()
+    is_switched = false_rhythms.has_two_levels(steps[None, -false_rhythms.STRETCH :].cumsum(1))
+    return (1 - curves.flatten().amax(0, True)).masked_fill(is_switched, 0.0)
 
 
 def locking(losses: Tensor, rate_bpm: Tensor) -> Tensor:
     """`false_rhythms.locking` of a window whose losses are marked with 1 on their grid."""
     length, count = int(losses.shape[0]), losses.sum(0, True)
-    angle = (
-        (torch.arange(length) - length / 2) * (math.tau / 60 / false_rhythms.LOSSES_FS) * rate_bpm
-    )
-    total = (torch.stack([angle.cos(), angle.sin()]) * losses).sum(1).square().sum(0, True).sqrt()
+    per_bpm = (torch.arange(length) - length / 2) * (math.tau / 60 / false_rhythms.LOSSES_FS)
+    angle = (rate_bpm + torch.tensor(false_rhythms.NEAR_BPM).float())[:, None] * per_bpm
+    total = ((angle.cos() @ losses).square() + (angle.sin() @ losses).square()).amax(0, True).sqrt()
     return (total / count).where(count >= false_rhythms.FEWEST_LOSSES, 0.0)
 
 
@@ -116,10 +117,10 @@ class LiveRhythm(nn.Module):
         match, skew, slope = signs
         weights = self.share / signal_share
         mean_skew, periodicity = skew.flatten() @ weights, match.amax(1).flatten() @ weights
-        pulse_bpm, jolt_share = self._count_beats(self._upstrokes(skew, slope))
+        pulse_bpm, jolt_share, skipped_share = self._count_beats(self._upstrokes(skew, slope))
         is_clear = mean_skew.abs() > rhythm.CLEAR_SKEW
         is_noisy = ~is_clear & (jolt_share > rhythm.FEW_JOLTS)
-        has_early_beats = (periodicity > rhythm.STEADY) & (jolt_share > rhythm.SOME_JOLTS)
+        has_early_beats = (periodicity > rhythm.STEADY) & (skipped_share > rhythm.SKIPPED)
         return (
             has_pulse(periodicity, mean_skew),
             torch.where(is_noisy, self._repeats_bpm(match), pulse_bpm),
@@ -143,7 +144,7 @@ class LiveRhythm(nn.Module):
         places = _vertices(rows.reshape(1, 1, -1)).where(is_beat, -1e3)
         return places.flatten().topk(len(self.hops) * HOP // close).values
 
-    def _count_beats(self, places: Tensor) -> tuple[Tensor, Tensor]:
+    def _count_beats(self, places: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         later, earlier = places[:-1], places[1:]
         interval = later - earlier
         is_whole = interval < rhythm.LONGEST_BEAT_S * QUALITY_FS
@@ -153,10 +154,11 @@ class LiveRhythm(nn.Module):
         jolt_share = whole.where(is_jolt, 0.0).sum(0, True) / (whole.sum(0, True) + 1e-9)
         usual = _median_of_three(interval, 2)
         is_usual = (interval - usual).abs() < rhythm.ODD * usual
+        skips = (whole * (interval - usual).sign()).masked_fill(is_usual, 0.0).sum(0, True)
         counted = whole.where(is_usual | (jolt_share > rhythm.MANY_JOLTS), 0.0)
         count = counted.sum(0, True)
         pulse_bpm = 60 * QUALITY_FS * count / (counted * interval).sum(0, True)
-        return pulse_bpm.where(count > 1, math.nan), jolt_share
+        return pulse_bpm.where(count > 1, math.nan), jolt_share, skips / (whole.sum(0, True) + 1e-9)
 
     def _repeats_bpm(self, match: Tensor) -> Tensor:
         """The rate of the shortest lag at which the window repeats well."""

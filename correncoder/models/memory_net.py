@@ -29,7 +29,7 @@ _LIMITS = {
     "most_per_beat": 0.8,
     "fastest_pulse_bpm": 216.0,
     "least_novelty": 0.0007,
-    "most_locking": 0.75,
+    "most_locking": 0.8,
 }
 
 

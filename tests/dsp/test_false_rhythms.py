@@ -19,6 +19,12 @@ def test_a_loop_of_any_length_has_far_less_novelty_than_its_source(samples):
     assert novelty(resample(ppg, 100, 30), WINDOWS).min() > 0.002
 
 
+@pytest.mark.parametrize(("fs", "blinks_bpm"), [(30, 53), (25, 67), (100, 83)])
+def test_a_lamp_has_no_novelty_even_where_its_edges_beat_against_the_sampling(fs, blinks_bpm):
+    lamp = 1.0 * (np.arange(90 * fs) / fs * blinks_bpm / 60 % 1 < 0.4)
+    assert not novelty(resample(lamp, fs, 30), WINDOWS).any()
+
+
 def test_stalls_and_missing_samples_are_found_and_clipped_peaks_are_not():
     time_s = np.arange(2000) / 100
     ppg = np.minimum(np.sin(2 * np.pi * time_s), 0.7)
@@ -34,5 +40,5 @@ def test_events_lock_to_their_own_rate_and_its_multiples_only():
         return locking(times_s, WINDOWS, np.full(len(WINDOWS), rate_bpm))
 
     assert at(24) == pytest.approx(1) and at(48) == pytest.approx(1)
-    assert at(17).max() < 0.5
+    assert at(15).max() < 0.5
     assert not at(24, times_s[:3]).any() and not at(24, times_s[:0]).any()

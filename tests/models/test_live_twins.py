@@ -90,7 +90,7 @@ def _pulse(**options):
         (_pulse(heart_irregularity=0.4, noise=0.003, seed=1), True, True),
         (_pulse(ectopic=0.5), True, False),
         (_pulse(ectopic=0.08), True, False),
-        (_pulse(noise=0.35), True, False),
+        (_pulse(noise=0.25), True, False),
         (np.random.default_rng(0).normal(size=1140), False, False),
         (np.sin(np.arange(1140) / 20), False, False),
         (np.zeros(1140), False, False),

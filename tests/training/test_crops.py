@@ -13,6 +13,7 @@ from correncoder.errors import ConfigError, DatasetError
 from correncoder.training.augment import reshape_pulses
 from correncoder.training.crops import CropDataModule, CropOptions
 from correncoder.training.robust_loss import _phase_loss, _waveform_losses, fit_calibration
+from correncoder.training.sensor_rhythms import SPLICED
 from correncoder.training.targets import make_example
 
 PLAIN = CropOptions(1, 0.35, False, False, simulated=0, no_breathing=0, balance=0.5)
@@ -59,7 +60,7 @@ def test_the_shares_of_simulated_crops_are_those_asked_for():
 
 def test_changed_real_crops_give_way_to_a_large_simulated_share():
     options = replace(PLAIN, simulated=0.7, no_breathing=0.1, irregular=0.1, pauses=0.1, paced=0.2)
-    assert options.shares == pytest.approx([0, 0.05, 0.05, 0.1, 0.7, 0.1])
+    assert options.shares == pytest.approx([0, 0.05, 0.05, 0.1, 0, 0, 0.7, 0.1])
     with pytest.raises(ConfigError, match="together at most 1"):
         replace(options, simulated=0.95)
 
@@ -142,3 +143,36 @@ def test_a_recording_shorter_than_a_crop_keeps_its_pace():
 def test_inspiration_is_taught_from_the_labels():
     example = make_example(simulate(120, 60, 12, duty_cycle=0.3))
     assert np.mean(example.waveforms[:, 2] + 0.5) == pytest.approx(0.3, abs=0.02)
+
+
+def test_splices_move_the_count_with_the_signal():
+    options = replace(PLAIN, stretch=0, sensor_rhythms=1)
+    batch = CropDataModule([simulate(120, 60, 15)], options, 200).draw(np.random.default_rng(0))
+    leaps = np.nanmax(np.diff(batch["count"]), axis=1) * 900 / 15  # 1 at the true pace
+    assert np.mean(leaps > 1.3) == pytest.approx(SPLICED, abs=0.07)
+    assert np.isfinite(batch["ppg"]).all()
+
+
+def test_an_earlier_wearer_is_not_labelled():
+    options = replace(PLAIN, new_wearer=1)
+    batch = CropDataModule([simulate(120, 60, 15)], options, 8).draw(np.random.default_rng(0))
+    assert np.isnan(batch["count"][:, :60]).all() and not batch["is_known"][:, :60].any()
+    assert batch["is_known"][:, 400:600].all()
+
+
+def test_real_holds_lie_between_rests_whose_rate_is_not_taught(real):
+    options = replace(PLAIN, batches=2, holds=1, length_s=96)
+    data = CropDataModule([simulate(120, 60), *real("breath_holds")], options, 40)
+    batch = data.draw(np.random.default_rng(0))
+    rests = batch["breathes"] & batch["is_known"]
+    assert 0.4 < rests.mean() < 0.8
+    assert np.isfinite(batch["count"][rests]).mean() < 0.01
+    assert np.mean((np.diff(batch["breathes"].astype(int)) == 1).any(axis=1)) > 0.6  # begins again
+
+
+def test_the_holds_are_those_that_the_publisher_lists(real):
+    records = real("breath_holds")
+    holds_s = np.concatenate([record.labels["pauses_s"] for record in records])
+    assert (len({record.patient for record in records}), len(holds_s)) == (5, 20)
+    assert np.sum(holds_s[:, 0] == 0) == 12
+    assert sum(record.duration_s for record in records) / 60 == pytest.approx(40, abs=1)

@@ -6,7 +6,12 @@ from scipy.signal import periodogram
 
 from correncoder import simulate
 from correncoder.dsp.pulses import find_pulses
-from correncoder.training.rhythm import with_irregular_pulse, with_other_pace, with_pause
+from correncoder.training.rhythm import (
+    with_early_beats,
+    with_irregular_pulse,
+    with_other_pace,
+    with_pause,
+)
 from correncoder.training.targets import PPG_STEP, SOURCE_FS, make_example
 
 
@@ -65,3 +70,12 @@ def test_a_pace_in_turns_leaves_the_own_rate_and_comes_back_to_it(seed):
     changed = with_other_pace(np.random.default_rng(seed), example, in_turns=True)
     rates_bpm = 6 * np.diff(changed.count[::150])
     assert np.nanmin(np.abs(rates_bpm - 15)) < 1.5 and np.nanmax(np.abs(rates_bpm - 15)) > 3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_early_beats_leave_long_waits_and_keep_the_breathing(example, seed):
+    changed = with_early_beats(np.random.default_rng(seed), example)
+    waits_s = np.diff(find_pulses(changed.ppg.astype(float), SOURCE_FS, upright=True).steepest_s)
+    usual_s = np.diff(find_pulses(example.ppg.astype(float), SOURCE_FS).steepest_s)
+    assert np.mean(waits_s > 1.03 * usual_s.max()) > 0.08
+    assert breathing_power(changed.ppg) > 0.5 * breathing_power(example.ppg)
