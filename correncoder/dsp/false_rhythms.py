@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from correncoder.dsp.glitches import samples_in
 from correncoder.dsp.quality import QUALITY_FS, SMOOTHING
@@ -34,17 +35,20 @@ def novelty(ppg: Array, windows: Windows) -> Array:
     hops = (windows.end_s * QUALITY_FS - span).clip(0, latest) // HOP
     firsts, of_window = np.unique(hops.astype(np.int64) * HOP, return_inverse=True)
     slope = np.convolve(np.diff(ppg, prepend=ppg[0]), SMOOTHING)  # a drift would match itself
-    rows = slope[firsts[:, None] + np.arange(span)]
-    spectra = np.fft.rfft(rows) * np.fft.rfft(rows[:, -STRETCH:], span).conj()
-    products = np.fft.irfft(spectra)[:, : LONGEST_LOOP + 1]  # the last has no lag
-    so_far = np.pad((rows * rows).cumsum(axis=1), ((0, 0), (1, 0)))
-    powers = so_far[:, STRETCH:] - so_far[:, :-STRETCH]
-    match = (2 * products / (powers + powers[:, -1:] + 1e-300))[:, :-SHORTEST_LOOP]
+    slope = (slope / np.abs(slope).max(initial=1e-300)).astype(np.float32)
+    rows = sliding_window_view(slope, span)[firsts]
+    last = rows * (np.arange(span) >= LONGEST_LOOP)
+    # Without a norm, NumPy would transform in double precision.
+    spectra = np.fft.rfft(rows, norm="ortho") * np.fft.rfft(last, norm="ortho").conj()
+    products = span * np.fft.irfft(spectra)[:, 1 - LONGEST_LOOP : 1 - SHORTEST_LOOP]
+    so_far = (rows * rows).cumsum(axis=1)
+    powers = so_far[:, STRETCH:] - so_far[:, :-STRETCH]  # the last has no lag
+    match = 2 * products / (powers[:, :-SHORTEST_LOOP] + powers[:, -1:] + 1e-30)
     # Whole lags can rank the peaks wrongly, so the few best are all refined.
     best = match[:, 3:-3].argpartition(-8, axis=1)[:, -8:, None] + np.arange(7)
-    curves = np.take_along_axis(match[:, None], best, axis=2) @ BETWEEN.T
-    is_switched = has_two_levels(ppg[firsts[:, None] + np.arange(LONGEST_LOOP, span)])
-    return np.where(is_switched, 0.0, 1 - curves.max(axis=(1, 2)))[of_window]
+    curves = np.take_along_axis(match[:, None], best, axis=2).reshape(-1, 7) @ BETWEEN.T
+    is_switched = has_two_levels(sliding_window_view(ppg, STRETCH)[firsts + LONGEST_LOOP])
+    return np.where(is_switched, 0.0, 1 - curves.reshape(len(rows), -1).max(axis=1))[of_window]
 
 
 def has_two_levels(rows: Any) -> Any:

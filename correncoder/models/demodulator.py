@@ -66,10 +66,12 @@ class RunningMean(nn.Module):
 
     def _sum(self, x: Tensor) -> Tensor:
         rows, reach = int(x.shape[1]), int(self.kernel.shape[3]) // 2
-        image = x[:, :, None].contiguous(memory_format=torch.channels_last)  # six times as fast
-        kernels = self.kernel.repeat(rows, 1, 1, 1)
-        sums = functional.conv2d(image, kernels, padding=(0, reach), groups=rows)
-        return sums.squeeze(2).contiguous()
+        groups = rows + -rows % 4 * (rows > 1)  # ONNX Runtime is fast only for multiples of 4
+        x = torch.cat([x, *[x[:, :1]] * (groups - rows)], 1)
+        image = x[:, :, None].contiguous(memory_format=torch.channels_last)  # faster in torch
+        kernels = self.kernel.repeat(groups, 1, 1, 1)
+        sums = functional.conv2d(image, kernels, padding=(0, reach), groups=groups)
+        return sums[:, :rows, 0].contiguous()
 
 
 class Demodulator(nn.Module):

@@ -66,8 +66,8 @@ class RateHead(nn.Module):
         x = torch.relu(x + self.prior(torch.stack(where, 1)))  # (batch, windows, rates, width)
         # Each rate learns of the strongest evidence for any other.
         rivals = self.rivals(torch.cat([x.max(2).values, means], 2))
-        x = torch.relu(self.neighbours(x) + rivals[:, :, None])
-        return 4 * self.score(x).squeeze(3).float(), x
+        x = torch.relu(self.neighbours(x) + _for_each_rate(rivals))
+        return _score(self.score, x), x
 
     def spectra(self, channels: Tensor, frames: Tensor) -> tuple[Tensor, Tensor]:
         """Amplitudes at whole rates, (batch, windows, lines, channels - 1), and all the means."""
@@ -127,11 +127,14 @@ class RateMemory(nn.Module):
         """The head's outputs and the means, (batch, spans, windows, rates), to better logits."""
         means = means / (means.sum(3, keepdim=True) + 0.02)
         chance = torch.softmax(logits.detach(), 2)[:, None]
-        roots = (torch.cat([chance, means], 1) + 1e-4).sqrt().permute(0, 2, 3, 1)
-        agreement = (roots[..., :1] * roots[..., 1:]).sum(2)  # of this window with each mean
-        x = self.present(hidden) + self.past(3 * roots)
-        x = torch.relu(x + self.rivals(torch.cat([hidden.max(2).values, agreement], 2))[:, :, None])
-        return logits + 4 * self.score(x).squeeze(3).float()
+        roots = (torch.cat([chance, means], 1) + 1e-4).sqrt()
+        agreement = (roots[:, :1] * roots[:, 1:]).sum(3).transpose(1, 2)  # with each mean
+        rivals = torch.cat([hidden.max(2).values, agreement], 2)
+        # The bias of `present` is the same for all rates, so it is added once a window.
+        rivals = nn.functional.linear(rivals, self.rivals.weight, self.present.bias)
+        x = hidden @ self.present.weight.T + self.past(3 * roots.permute(0, 2, 3, 1))
+        x = torch.relu(x + _for_each_rate(rivals))
+        return logits + _score(self.score, x)
 
     def recall(self, means: Tensor, logits: Tensor, start_s: Tensor, at_s: Tensor) -> Tensor:
         """The running means that a window would see if it started at each of `at_s`.
@@ -148,14 +151,24 @@ class RateMemory(nn.Module):
         """
 
         def left_after(age_s: Tensor) -> Tensor:
-            return torch.exp((-age_s / self.spans_s).clamp(-30, 0))
+            return torch.exp((age_s * (-1 / self.spans_s)).clamp(-30, 0))
 
         age_s = at_s[:, None] - start_s - HOP_S  # (times, windows)
         on_grid = (torch.cos(start_s * (2 * math.pi / HOP_S)) > 0.99) & (start_s > -1.5 * HOP_S)
         counts = on_grid & (age_s > -0.1)
-        weights = left_after(age_s) * (counts * (HOP_S / self.spans_s))
         chance = torch.softmax(logits.detach(), 2)[:, None]
-        return left_after(at_s[:, None]) * means[:, :, None] + weights @ chance
+        added = (left_after(age_s) * counts) @ (chance * (HOP_S / self.spans_s))
+        return left_after(at_s[:, None]) * means[:, :, None] + added
+
+
+def _for_each_rate(rivals: Tensor) -> Tensor:
+    """ONNX Runtime copies short rows faster than it broadcasts them."""
+    return rivals[:, :, None].expand(-1, -1, len(RATES_BPM), -1)
+
+
+def _score(layer: nn.Linear, hidden: Tensor) -> Tensor:
+    """A logit for each rate. ONNX Runtime is slow to add a bias along a last axis of size 1."""
+    return 4 * ((hidden @ layer.weight.T).squeeze(3).float() + layer.bias)
 
 
 class AlongRates(nn.Conv2d):
