@@ -25,6 +25,7 @@ from correncoder.recording import Array, WaveformKind
 RELIABLE_FROM = 0.6
 """The share of the power near the peak at which a rate counts as reliable. Not calibrated."""
 
+_SLOWED = 0.8  # within the changes of speed that crops teach
 _BATCH_SAMPLES = 112 * SEGMENT  # pays for reading the graph's matrices, and stays in the cache
 
 
@@ -80,7 +81,11 @@ class SegmentModel:
 
 
 class RateModel(SegmentModel):
-    """`predict` gives each segment's rate. There is no waveform, and no doubt is stated."""
+    """`predict` gives each segment's rate. There is no waveform.
+
+    Such a network states no doubt, so it is also asked about the signal played more slowly. One
+    that follows the breathing answers lower in proportion, and one that guesses doesn't.
+    """
 
     def run(
         self, signal: Signal, windows: Windows, readout: str = "refined", context: bool = True
@@ -91,13 +96,22 @@ class RateModel(SegmentModel):
         ppg = to_float32(signal.at(NETWORK_FS))
         if context and (extra_s := self.segment / NETWORK_FS - windows.length_s) > 0:
             windows = Windows(windows.start_s - extra_s / 2, windows.length_s + extra_s)
-        frames = self._filled(windows.frames(ppg, NETWORK_FS))
+        frames = windows.frames(ppg, NETWORK_FS)
+        time = np.arange(frames.shape[1])
+        slow_time = time.mean() + _SLOWED * (time - time.mean())
+        slowed = np.array([np.interp(slow_time, time, frame) for frame in frames])
+        rate_bpm = self._mean_rate(frames)
+        apart_bpm = np.abs(self._mean_rate(slowed) / _SLOWED - rate_bpm)
+        confidence = np.nan_to_num(1 - apart_bpm / 5).clip(0)  # reliable within 2 breaths/min
+        blank = np.full(len(ppg), np.nan)
+        return Output(rate_bpm, confidence, blank, NETWORK_FS, self.waveform_kind)
+
+    def _mean_rate(self, frames: Array) -> Array:
+        frames = self._filled(frames)
         samples = frames.shape[1]
         firsts = np.linspace(0, samples - self.segment, math.ceil(samples / self.segment))
         rates_bpm = [self.predict(frames[:, i : i + self.segment]) for i in firsts.astype(int)]
-        rate_bpm = np.array(rates_bpm, np.float64).mean(axis=0)
-        blank = np.full(len(ppg), np.nan)
-        return Output(rate_bpm, np.ones(len(windows)), blank, NETWORK_FS, self.waveform_kind)
+        return np.array(rates_bpm, np.float64).mean(axis=0)
 
 
 def network_model(

@@ -87,8 +87,8 @@ def refuse_unread(cfg: DictConfig) -> None:
     data_keys |= {"path", *FOLDER_KEYS} if "folder" in cfg.data.datasets else set()
     read = {"": _TOP_KEYS, "data.": data_keys, "split.": {"folds", "design", "validation"}}
     for group, keys in read.items():
-        for key in cfg[group[:-1]] if group else cfg:
-            is_quoted = re.search(rf"\$\{{{re.escape(f'{group}{key}')}\b", OmegaConf.to_yaml(cfg))
+        for key in map(str, cfg[group[:-1]] if group else cfg):
+            is_quoted = re.search(rf"\$\{{{re.escape(group + key)}\b", OmegaConf.to_yaml(cfg))
             if key not in keys and not is_quoted:
                 raise ConfigError(
                     f"This run won't read {group}{key}: leave it out, or check its spelling "
@@ -109,5 +109,5 @@ def refuse_other_architecture(config: dict[str, Any], start: Network) -> None:
             if asked.arguments != start.arguments:
                 raise ConfigError(
                     f"init_from brings its own model.{key}, {start.arguments.get(key)}, so "
-                    f"{value} won't be read: leave it out, or set init_from=null."
+                    f"{value} won't be read: give the same value, or set init_from=null."
                 )

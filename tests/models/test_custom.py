@@ -50,6 +50,10 @@ class Peak(nn.Module):
         x = x - x.mean(1, keepdim=True)
         return rates_bpm[((x @ angle.cos()) ** 2 + (x @ angle.sin()) ** 2).argmax(1)]
 
+class Guess(nn.Module):
+    def forward(self, x):
+        return 15 + 0 * x[:, 0]
+
 class Fourier(nn.Module):
     def forward(self, x):
         return torch.fft.irfft(torch.fft.rfft(x) * (torch.arange(145) < 10), 288)
@@ -93,6 +97,7 @@ def test_a_waveform_or_a_rate_of_any_length_gives_each_windows_rate(target, segm
     np.testing.assert_allclose(found.rate_bpm[middle_s > 152], 20, atol=0.7)
     assert middle_s[np.argmax(found.rate_bpm > 15.5)] == pytest.approx(120, abs=8)
     assert np.isnan(found.waveform).all() == (target == "own.Peak")
+    assert target != "own.Peak" or found.reliable[middle_s < 88].all()
 
     stream = Stream(50, weights="model.onnx", delay_s=None)
     parts = [*map(stream.push, np.split(ppg, 16)), stream.flush()]
@@ -101,6 +106,12 @@ def test_a_waveform_or_a_rate_of_any_length_gives_each_windows_rate(target, segm
     np.testing.assert_allclose(short.rate_bpm, 11, atol=1)
     alone = estimate(ppg, 50, window_s=30, step_s=30, weights="model.onnx", context=False)
     np.testing.assert_allclose(alone.rate_bpm, [11] * 4 + [20] * 4, atol=1)
+
+
+def test_a_network_that_guesses_the_rate_is_not_reliable():
+    model = Checkpoint(build_network("custom", _target_="own.Guess")).runnable()
+    found = estimate(simulate(60, 50, 15).ppg, 50, "correncoder", weights=model)
+    assert (found.rate_bpm == 15).all() and not found.reliable.any()
 
 
 @pytest.mark.parametrize("segment_s", [20.5, 60])
