@@ -189,8 +189,8 @@ def _check(
     for name in (estimate, reference):
         if not pd.api.types.is_numeric_dtype(table[name]):
             raise ConfigError(f"The column {name!r} holds no numbers: name a column of rates.")
-    complete = np.isfinite(table[[estimate, reference]].to_numpy(np.float64)).all(axis=1).sum()
-    if complete < 3:
+    is_complete = np.isfinite(table[[estimate, reference]].to_numpy(np.float64)).all(axis=1)
+    if (complete := is_complete.sum()) < 3:
         raise ConfigError(
             f"At least 3 rows need both {estimate} and {reference}, and {complete} have them: "
             "check the columns."
@@ -208,7 +208,7 @@ def _check(
                 f"pooled: predict all alike, or compare them with --by {name}."
             )
     if subject:
-        if nameless := (table[subject].isna() | (table[subject] == "")).sum():
+        if nameless := (table[subject].isna() | (table[subject] == ""))[is_complete].sum():
             raise ConfigError(
                 f"The column {subject!r} is empty in {nameless:,} of {len(table):,} rows: "
                 "name the subject in every row."

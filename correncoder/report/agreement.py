@@ -16,9 +16,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-from correncoder.evaluation.agreement import MOST_GROUPS, Agreement, Group
+from correncoder.evaluation.agreement import Agreement, Group
 from correncoder.files import atomic_paths, write_rows
 from correncoder.phrases import align, count, printable
+from correncoder.report.periods import as_people_count
 from correncoder.report.templates import fill
 
 FORMAT_VERSION = 1
@@ -27,6 +28,7 @@ PAGE = "agreement.html"
 FILES = (*(f"{name}.csv" for name in TABLES), "bland_altman.png", "regression.png", PAGE)
 BY_SUBJECT = "by_subject.csv"
 
+_MOST_SUBJECTS_PRINTED = 40
 _POINTS: dict[str, Any] = {"s": 14, "alpha": 0.55, "linewidths": 0, "color": "#1565b0"}
 
 
@@ -97,7 +99,7 @@ def describe(result: Agreement) -> str:
     notes = [*result.notes, f"Differences are estimate minus reference, in {_unit(result)}."]
     parts = ["\n".join(textwrap.fill(printable(note), 100) for note in notes)]
     for heading, rows in _tables(result).items():
-        if len(rows) <= MOST_GROUPS + 2:
+        if heading != "Subjects" or len(rows) <= _MOST_SUBJECTS_PRINTED + 1:
             parts.append(f"{heading}:\n{align(rows, left=1 + ('within' in rows[0]))}")
     return "\n\n".join(parts)
 
@@ -128,7 +130,8 @@ def _subject_tables(result: Agreement) -> dict[str, list[list[str]]]:
         ]
         intervals.append([row["group"], f"{row['subjects']:.0f}", *cells])
     rows = [["subject", "n", "estimate", "reference", "MAE", "bias", "SD"]]
-    for subject, n, *values in result.subjects.tail(people).iloc[:, 1:].to_numpy():
+    overall = result.subjects.tail(people).iloc[:, 1:].to_numpy()
+    for subject, n, *values in sorted(overall, key=lambda row: as_people_count(row[0])):
         rows.append([subject, str(n), *(_cell(value, f".{digits}f") for value in values)])
     heading = f"The limits allow for repeated measures, and tests count {count(people, 'subject')}"
     return {heading: intervals, "Subjects": rows}
@@ -214,6 +217,6 @@ def _panels(
         axes.spines[["top", "right"]].set_visible(False)
     for axes in grid[len(pairs) :]:
         axes.remove()
-    figure.supxlabel(f"{xlabel} ({_unit(result)})", fontsize=11, parse_math=False)
-    figure.supylabel(f"{ylabel} ({_unit(result)})", fontsize=11, parse_math=False)
+    figure.supxlabel(f"{xlabel} ({_unit(result)})", fontsize=10, parse_math=False)
+    figure.supylabel(f"{ylabel} ({_unit(result)})", fontsize=10, parse_math=False)
     return figure

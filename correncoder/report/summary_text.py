@@ -95,7 +95,7 @@ def method_setup(method: Summary) -> str:
     """All that makes one recording's rates unlike another's. Only equal ones may be pooled."""
     digest = method.get("weights_sha256")
     parts = [method_name(method), *([f"weights {digest[:8]}"] if digest else [])]
-    parts += [f"{name}={value}" for name, value in sorted(method["options"].items())]
+    parts += [f"{key}={x}" for key, x in sorted(method["options"].items()) if key != "waveform"]
     return ", ".join([*parts, _windows(method)])
 
 

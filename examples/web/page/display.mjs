@@ -128,7 +128,7 @@ export class Display {
     const pauses = windows.filter(({ paused }, i) => paused && !windows[i - 1]?.paused).length;
     showRates({
       rate_bpm: isEnough ? median(windows.map((window) => (window.reliable ? window.rate_bpm : NaN))) : NaN,
-      pulse_bpm: median(windows.map((window) => window.pulse_bpm)),
+      pulse_bpm: share("pulse_bpm") >= 0.25 ? median(windows.map((window) => window.pulse_bpm)) : NaN,
       irregular_pulse,
       isMedian: true,
       words:
