@@ -91,6 +91,7 @@ def score(folds: Iterable[tuple[Any, list[Record]]]) -> pd.DataFrame:
             {"dataset": dataset, "records": windows["record"].nunique()}
             | {f"{name}_mae_bpm": summarise(part)["mae_bpm"] for name, part in by_source.items()}
             | {"reliable": live.mean(), "same_reliable": np.mean(live == streamed)}
+            | {"has_signal": by_source["live"]["has_signal"].mean()}
         )
     return pd.DataFrame(rows)
 
@@ -123,6 +124,7 @@ def _windows(record: Record, model: Any, session: Any) -> pd.DataFrame:
         outputs = {key: values[-count:, 0] for key, values in run_live(session, signal).items()}
         columns = outputs["rate_bpm"], outputs["confidence"], outputs["reliable"] > 0
         tables[name] = window_table(record, Windows(end_s - WINDOW_S, WINDOW_S), *columns)
+        tables[name]["has_signal"] = outputs["has_signal"]
     return pd.concat(table.assign(source=name) for name, table in tables.items())
 
 
@@ -203,6 +205,7 @@ def _accuracy_table(results: Path) -> str:
         "live": ("live_mae_bpm", ".2f"),
         "live, 2% lost": ("lossy_mae_bpm", ".2f"),
         "`reliable` as in `Stream`": ("same_reliable", ".1%"),
+        "`has_signal`": ("has_signal", ".1%"),
     }
     found = figures_by(results, "live", "dataset")
     return figure_table(

@@ -57,10 +57,14 @@ def odd_robust():
 @pytest.mark.parametrize(("windows", "length"), [(1, 115), (80, 38), (101, 150)])
 def test_any_robust_network_equals_torch(windows, length):
     checkpoint, model = odd_robust()
-    ppg = np.stack([PPG[:1496], 500 - 40 * PPG[1496:2992], np.full(1496, 7, np.float32)])
-    frames = np.resize([0, 5, 33, 187, 190, 224, 380], windows)[:, None] + np.arange(length)
-    found = onnx_session(model).run(None, {"ppg": ppg, "frames": frames})
-    for ours, theirs in zip(found, checkpoint.runnable().predict(ppg, frames), strict=True):
+    feed = {
+        "ppg": 500 - 40 * PPG[None],
+        "frames": np.resize([0, 5, 12, 36, 87, 144, 150], windows)[:, None] + np.arange(length),
+        "state": np.full((1, checkpoint.network.declared["state_size"]), 0.02, np.float32),
+        "span_s": np.array([4, 60]),
+    }
+    found = onnx_session(model).run(None, feed)
+    for ours, theirs in zip(found, checkpoint.runnable().predict(*feed.values()), strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-3, rtol=1e-3, equal_nan=False)
 
 

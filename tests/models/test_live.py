@@ -105,6 +105,13 @@ def test_the_signal_is_gone_within_3_s_and_back_within_10(fault):
     assert not has_signal[22:60].any()
 
 
+def test_stream_sees_the_signal_come_and_go_at_the_same_times():
+    ppg, stream = simulate(50, FS).ppg, Stream(FS)
+    ppg[15 * FS + 20 : 30 * FS] = 0.5 + 0.01 * np.random.default_rng(0).normal(size=15 * FS - 20)
+    expected = [(stream.push(second), stream.has_signal)[1] for second in ppg.reshape(-1, FS)]
+    assert np.sum(run(ppg)["has_signal"] != expected) <= 1 and 0 < np.mean(expected) < 1
+
+
 @pytest.mark.parametrize("gap_s", [5, 8, 13])
 def test_the_pulse_rate_holds_after_a_gap(gap_s):
     ppg = simulate(90, FS, heart_rate_bpm=72).ppg
