@@ -1,6 +1,7 @@
 """`correncoder stream`: samples on standard input to one JSON line a window."""
 
 import argparse
+import io
 import json
 import math
 import sys
@@ -18,8 +19,9 @@ if TYPE_CHECKING:
 HELP = "follow a live PPG on standard input, and print a JSON line a second"
 
 EXAMPLES = """\
-Send one sample on each line, and nan for each sample that was lost. An output line holds start_s,
-end_s, rate_bpm (null with no pulse), confidence, reliable, reason, pulse_bpm and irregular_pulse.
+Send one sample on each line. Of several columns, the PPG and the time are found as in a file.
+Without times, send nan for each sample that was lost. An output line holds start_s, end_s, rate_bpm
+(null with no pulse or breathing), confidence, reliable, reason, pulse_bpm and irregular_pulse.
 
 examples:
   my_sensor | correncoder stream --fs 100
@@ -29,7 +31,6 @@ examples:
 
 The end of the input, or Ctrl-C, prints the windows that were still pending."""
 
-_FASTEST_SENSOR_HZ = 20_000
 _CLOCK_ERROR, _JITTER_S = 0.05, 0.5  # what a sensor's clock and its packets may account for
 
 
@@ -49,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from correncoder.io.live import TimedSource, read_live
+    from correncoder.io.live import read_live
     from correncoder.methods.stream import Stream
 
     flags = {"fs": args.fs, "method": args.method, "weights": args.weights}
@@ -61,12 +62,12 @@ def run(args: argparse.Namespace) -> None:
     if sys.stdin is None:
         raise FileError("Standard input is closed: pipe the samples in.")
     if sys.stderr.isatty():
-        print("Waiting for samples on standard input.", file=sys.stderr)
+        _say("Waiting for samples on standard input.")
     raw: Any = sys.stdin.buffer
-    source, arrivals = TimedSource(raw), _Arrivals(stream.fs, stream.window_s + stream.delay_s)
+    source, arrivals = _TimedSource(raw), _Arrivals(stream.fs, stream.window_s + stream.delay_s)
     printed = 0
     try:
-        for samples in read_live(source, args.channel):
+        for samples in read_live(source, args.channel, stream.fs, _say):
             arrivals.add(len(samples), time.monotonic(), source.waited_s)
             printed += _print(stream.push(samples), args.waveform)
     except (KeyboardInterrupt, FileError):
@@ -80,6 +81,27 @@ def run(args: argparse.Namespace) -> None:
         )
 
 
+def _say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+class _TimedSource(io.BufferedIOBase):
+    """Adds up the time spent waiting for `source`: most of it for a sensor, none for a file."""
+
+    def __init__(self, source: io.BufferedIOBase) -> None:
+        self._source = source
+        self.waited_s = 0.0
+
+    def read(self, size: int | None = -1) -> bytes:
+        return self._source.read(size)
+
+    def read1(self, size: int = -1) -> bytes:
+        began_s = time.monotonic()
+        data = self._source.read1(size)
+        self.waited_s += time.monotonic() - began_s
+        return data
+
+
 class _Arrivals:
     """Says on standard error that samples come, and how fast."""
 
@@ -87,15 +109,16 @@ class _Arrivals:
         self.count = 0
         self._fs, self._first_result_s = fs, first_result_s
         self._since: tuple[int, float, float] | None = None
-        self._has_measured = self._has_warned = False
+        self._has_greeted = self._has_measured = self._has_warned = False
 
     def add(self, count: int, now_s: float, waited_s: float) -> None:
         """Take note of `count` more samples. `waited_s` is all the time spent waiting so far."""
+        if not self._has_greeted:
+            self._has_greeted = True
+            due = f"The first result is due after {self._first_result_s:g} s of signal"
+            _say(f"Samples are arriving. {due}.")
         if not count:
             return
-        if not self.count:
-            due = f"The first result is due after {self._first_result_s:g} s of signal"
-            print(f"Samples are arriving. {due}.", file=sys.stderr, flush=True)
         self.count += count
         if self._since is None:
             if waited_s > 0.05:  # until then, it may be what piled up before the start
@@ -107,14 +130,16 @@ class _Arrivals:
             self._judge((self.count - count_before) / span_s, span_s)
 
     def _judge(self, measured_hz: float, span_s: float) -> None:
-        if measured_hz > _FASTEST_SENSOR_HZ:
+        from correncoder.recording import FS_RANGE_HZ  # NumPy is slow to import
+
+        if measured_hz > FS_RANGE_HZ[1]:
             return
         measured = f"{measured_hz:,.1f} samples arrive a second"
         if not self._has_measured:
             self._has_measured = True
             left_s = (self._first_result_s * self._fs - self.count) / measured_hz
             due = f": the first result is due in {left_s:.0f} s" if left_s >= 1 else ""
-            print(f"About {measured}{due}.", file=sys.stderr, flush=True)
+            _say(f"About {measured}{due}.")
         is_off = abs(measured_hz / self._fs - 1) > _CLOCK_ERROR + _JITTER_S / span_s
         if is_off and not self._has_warned:
             self._has_warned = True

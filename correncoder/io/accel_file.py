@@ -5,10 +5,10 @@ import os
 import numpy as np
 
 from correncoder.errors import ChannelError, FileError, SamplingRateError
-from correncoder.io import formats
 from correncoder.io.channels import values
 from correncoder.io.channels.choose import accel_channels, listing
 from correncoder.io.file_contents import Channel, Contents, warn
+from correncoder.io.search import opened
 from correncoder.io.timing.find import time_columns
 from correncoder.io.timing.resample import align
 from correncoder.io.timing.timeline import Timeline, Timing, start_after
@@ -20,7 +20,7 @@ def read_accel(
 ) -> Array:
     """Shape (length, axes), on the PPG's samples; NaN where the file doesn't reach."""
     notes = ppg_timing.contents.notes
-    with formats.opened(path, for_accel=True) as contents:
+    with opened(path, for_accel=True) as contents:
         axes = _axes(contents)
         timing = Timing(contents, None, ppg_timing.zone)
         if timing.rough_rate(axes[0]) is None:

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from correncoder.errors import ChannelError, FileError, InputError, SamplingRateError
-from correncoder.io import formats
 from correncoder.io.accel_file import read_accel
 from correncoder.io.channels import values
 from correncoder.io.channels.choose import Chooser, accel_channels, candidates, find_channel
 from correncoder.io.file_contents import NO_DATE, Channel, Contents, warn
 from correncoder.io.mne_raw import Raw, raw_to_contents
+from correncoder.io.search import opened
 from correncoder.io.timing.find import time_columns
 from correncoder.io.timing.summer_time import in_zone, to_zone
 from correncoder.io.timing.timeline import Timeline, Timing
@@ -66,9 +66,7 @@ def _opened(source: Any) -> AbstractContextManager[Contents]:
         from correncoder.io.typed_table import frame_to_contents  # Arrow is slow to import
 
         return nullcontext(frame_to_contents(source))
-    return (
-        nullcontext(raw_to_contents(source)) if isinstance(source, Raw) else formats.opened(source)
-    )
+    return nullcontext(raw_to_contents(source)) if isinstance(source, Raw) else opened(source)
 
 
 @np.errstate(all="ignore")  # files hold infinities, and numbers near them
@@ -105,7 +103,7 @@ def to_recording(
         raise
     if not len(chosen.values):
         raise FileError(f"{contents.source} holds no samples: check the export.")
-    more = chooser.same_wearer(chosen, others)[: _MOST_PPG_CHANNELS - 1]
+    more = chooser.same_wearer(chosen, others, given is not None)[: _MOST_PPG_CHANNELS - 1]
     if rivals := {other.device for other in others if other.role == "ppg"} - {chosen.device}:
         contents.notes.append(
             f"The file holds PPGs of {len(rivals) + 1} devices, and only {chosen.name!r} and its "

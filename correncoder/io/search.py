@@ -1,13 +1,12 @@
 """Finding the recordings in a folder, with a reason for each file that is passed over."""
 
-import lzma
 import os
 import re
 import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,13 +14,16 @@ import numpy as np
 
 from correncoder.dsp.quality import NO_PULSE_BELOW
 from correncoder.errors import ChannelError, FileError, InputError
-from correncoder.io import formats
+from correncoder.io import opening
 from correncoder.io.channels import names, values
 from correncoder.io.channels.choose import candidates, find_channel
 from correncoder.io.file_contents import Channel, Contents
-from correncoder.io.formats.archive import unpack
-from correncoder.io.formats.source import open_bytes, plain_name
+from correncoder.io.formats.archive import members, unpack
+from correncoder.io.formats.source import plain_name
+from correncoder.io.text.decode import to_text
+from correncoder.io.text.layout import NoTable
 from correncoder.io.timing.timeline import Timing
+from correncoder.io.vendors import File
 
 _TABLES = (".csv", ".tsv", ".tab", ".txt", ".log", ".xlsx", ".xlsm", ".parquet", ".pq")
 _JSON = (".json", ".jsonl", ".ndjson")
@@ -34,8 +36,8 @@ _SELDOM_RECORDING = re.compile(
     r"|.*_bpmtrace\.mat"  # TROIKA
 )
 _RESULTS = re.compile(
-    r"(rate|waveform|(reference_)?breaths|periods|summary|passed_over)\.csv|breathing\.edf"
-    r"|summary\.json|methods\.txt|(report|index)\.html|plotly.*\.js"
+    r"(correncoder_)?((rate|waveform|(reference_)?breaths|pauses|periods|summary|passed_over)\.csv"
+    r"|breathing\.edf|summary\.json|methods\.txt|(report|index)\.html|plotly.*\.js)"
 )
 _LONG_LIST = 500  # rows
 _SHORTEST_S = 20
@@ -93,6 +95,25 @@ def search(
     return sorted(found), doubtful | plain
 
 
+def opened(
+    path: str | os.PathLike[str], for_accel: bool = False
+) -> AbstractContextManager[Contents]:
+    """A file's contents. Of a zip it opens the one recording, or else the accelerometer's file."""
+    return opening.opened(path, partial(_only_recording, for_accel=for_accel))
+
+
+def _only_recording(folder: Path, for_accel: bool) -> Path:
+    """`folder` has the archive's name."""
+    files = [file for file in folder.rglob("[!.]*") if file.is_file()]
+    named = [file for file in files if for_accel and names.role(file.stem) == "accel"]
+    found = named or (files if len(files) == 1 else find_recordings(folder))
+    if len(found) == 1:
+        return found[0]
+    shown = ", ".join(file.relative_to(folder).as_posix() for file in found[:3])
+    what = f"{len(found):,} recordings, such as {shown}" if found else "no recording"
+    raise FileError(f"{folder.name} holds {what}: unpack it, and give the file with the signal.")
+
+
 def holds_several(path: Path) -> bool:
     """Whether a file is a zip archive of several recordings, and so stands for a folder."""
     return (_recordings_in_archive(path) or 0) > 1
@@ -111,7 +132,7 @@ def _why_no_archive(path: Path) -> str | None:
     with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
         sizes = {
             path.with_suffix("") / member.filename.removeprefix(f"{path.stem}/"): member.file_size
-            for member in archive.infolist()
+            for member in members(archive)
             if not (member.is_dir() or re.search(r"(^|/)\.", member.filename))
         }
         if sizes and all(file.stat().st_size == size for file, size in sizes.items()):
@@ -157,7 +178,7 @@ def _plainly_none(path: Path) -> str | None:
         return "a hidden file"
     if _is_result(path):
         return "a result of correncoder"
-    if formats.may_be_recording(path) or _is_json_of_numbers(path):
+    if opening.may_be_recording(path) or _is_json_of_numbers(path):
         return None
     if not os.path.exists(path):  # noqa: PTH110  (Path's raises inside an unreadable folder)
         return "a link that leads nowhere"
@@ -177,7 +198,7 @@ def _why_no_recording(
         with (
             warnings.catch_warnings(action="ignore"),
             np.errstate(all="ignore"),
-            formats.opened(path) as contents,
+            opened(path) as contents,
         ):
             if not needs_proof and _claims_ppg(path, contents, channel):
                 return None
@@ -187,12 +208,11 @@ def _why_no_recording(
             return (
                 "no column is named as a PPG or holds a pulse" if not named else "it has no pulse"
             )
-    except (InputError, OSError):
-        head = _head(path)
-        is_broken = not head or re.search(r"\A\s*<|\Aversion https:|\0\0", head)
-        is_prose = len(re.findall(r"[^\W\d]", head)) > 2 * len(re.findall(r"\d", head))
-        is_header = "\n" not in head.strip() and names.ppg_rank(head[:200]) < 3
-        is_none = needs_proof or (is_prose and not is_broken and not is_header)
+    except (InputError, OSError) as error:
+        # Lines without numbers are notes or a list. A header alone is a recording that broke off.
+        head = _head(path).strip()
+        is_header = "\n" not in head and names.ppg_rank(head[:200]) < 3
+        is_none = needs_proof or (isinstance(error, NoTable) and not is_header)
         return "it holds no samples" if is_none and os.access(path, os.R_OK) else None
 
 
@@ -201,7 +221,7 @@ def _claims_ppg(path: Path, contents: Contents, channel: str | int | None) -> bo
     with suppress(ChannelError):
         if channel is not None and not str(channel).isdigit() and find_channel(contents, channel):
             return True
-    if contents.format not in (format.name for format in formats.FORMATS):
+    if contents.format not in (format.name for format in opening.FORMATS):
         return True
     if all(re.fullmatch(r"column \d+", c.name) for c in contents.channels):
         return bool(re.match(r".*\b\d", _head(path))) or names.role(path.name) == "ppg"
@@ -225,12 +245,8 @@ def _has_pulse(contents: Contents, channels: list[Channel], fs: float | None) ->
 
 
 def _head(path: Path) -> str:
-    try:
-        if path.is_file():
-            with open_bytes(path) as file:
-                return file.read(100_000).decode(errors="replace")
-    except (OSError, EOFError, lzma.LZMAError, zlib.error):
-        pass  # reading the recording will report it
+    with suppress(Exception):  # reading the recording will report what is wrong with it
+        return to_text(File(path).head) if path.is_file() else ""
     return ""
 
 
@@ -248,6 +264,7 @@ def _json_claims_ppg(path: Path) -> bool:
 def _is_result(path: Path) -> bool:
     if _RESULTS.fullmatch(path.name):
         marks = {"rate.csv": "rate_bpm,confidence", "summary.csv": "median_rate_bpm"}
+        marks["correncoder_summary.csv"] = marks["summary.csv"]
         if any(mark in _head(path.with_name(n)).partition("\n")[0] for n, mark in marks.items()):
             return True
         return "correncoder_version" in _head(path.with_name("summary.json"))

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from correncoder.errors import FileError
 from correncoder.io import limits, read
+from correncoder.io.formats.archive import unpack
 from correncoder.io.text import decode
 
 T = np.arange(1280) / 64
@@ -89,3 +90,18 @@ def test_json_on_one_line_may_be_longer_than_a_tables_line(monkeypatch, write, p
     assert_array_equal(read(write(json.dumps({"fs": 64, "ppg": samples}))).ppg, samples)
     with pytest.raises(FileError, match="has a line of over"):
         read(write(" ".join(map(str, samples))), fs=64)
+
+
+def test_names_as_macos_and_powershell_write_them(tmp_path, write, rows):
+    decomposed = "Jo\u0308rg".encode()
+    content = zipped({"study\\": "", "study\\XXXXXX\\a.csv": rows}).replace(b"XXXXXX", decomposed)
+    folder = unpack(write(content, "a.zip"), tmp_path / "out")
+    assert (folder / "study/Jörg/a.csv").read_bytes() == rows
+
+
+def test_nothing_unpacked_stays_behind(monkeypatch, tmp_path, write, rows):
+    monkeypatch.setattr("tempfile.tempdir", str(write("", "scratch/own").parent))
+    read(write(zipped({"a.csv": rows}), "one.zip"))
+    with pytest.raises(FileError, match="2 recordings"):
+        read(write(zipped({"a.csv": rows, "b.csv": rows}), "two.zip"))
+    assert [path.name for path in (tmp_path / "scratch").iterdir()] == ["own"]

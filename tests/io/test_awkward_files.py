@@ -111,3 +111,25 @@ def test_imitations_of_faulty_exports(data_root, name, channel, fs, duration_s, 
     assert recording.channel.endswith(channel)
     assert (recording.fs, recording.duration_s) == (fs, duration_s)
     assert np.isnan(recording.ppg).sum() == missing_s * fs
+
+
+@pytest.mark.filterwarnings("ignore:The beats of 'PPG_ben'")
+@pytest.mark.parametrize(
+    ("name", "channel", "fs", "duration_s", "missing_s"),
+    [
+        ("files/two_people.csv", "PPG_anna", 25, 180, 0),
+        ("files/two_people_80_97.csv", "PPG_anna", 25, 180, 0),
+        ("files/fast_pulse_called_ecg.csv", "pleth", 125, 90, 0),
+        ("files/sparse_rows_fs.csv", "PPG1_SUB1", 100, 80, 0),
+        ("impostors/trigeminy.csv", "ppg", 25, 238.84, 0),
+        ("impostors/losses_packet_stamps.csv", "ir", 25, 150, 7),
+        ("impostors/losses_marked.csv", "ppg", 50, 149.7, 17.7),
+    ],
+)
+def test_whose_pulse_and_which_rate(data_root, name, channel, fs, duration_s, missing_s):
+    if not (path := data_root / "awkward-0.3" / name).exists():
+        pytest.skip("needs awkward-0.3 under CORRENCODER_DATA")
+    recording = read(path)
+    assert (recording.channel, recording.fs, recording.ppg_channels) == (channel, fs, None)
+    assert recording.duration_s == pytest.approx(duration_s)
+    assert np.isnan(recording.ppg).sum() == round(missing_s * fs)

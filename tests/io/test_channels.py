@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from correncoder.errors import ChannelError, FileError, InputWarning, SignalError
 from correncoder.io import read
 from correncoder.io.channels import names
+from correncoder.io.channels.wearer import same_wearer
 
 T = np.arange(3000) / 100
 NOISE = np.random.default_rng(0).normal(size=(3, 3000))
@@ -118,11 +119,43 @@ def test_other_signals_that_pulsate_are_no_ppg_channels(table, pulse, name):
     assert recording.ppg_channels is None and recording.ppg_channel_names == ()
 
 
-def test_another_persons_pulse_is_left_out(table, pulse):
-    t = np.arange(1500) / 25
-    recording = read(table("time,ppg_a,ppg_b,ppg_c", t, pulse(t), pulse(1.05 * t), -pulse(t - 0.2)))
-    assert recording.ppg_channel_names == ("ppg_a", "ppg_c")
-    assert "beats of 'ppg_b' don't coincide" in " ".join(recording.notes)
+@pytest.mark.parametrize("pace", [1.01, 1.05, 1.5, 2.02])
+def test_another_persons_pulse_is_left_out(table, pulse, pace):
+    t = np.arange(3000) / 25
+    first = pulse(t) + 0.25 * NOISE[0]  # the better pulse is the other person's
+    path = table("time,ppg_a,ppg_b,ppg_c", t, first, pulse(pace * t), -pulse(t - 0.2))
+    with pytest.warns(InputWarning, match="beats of 'ppg_b' don't coincide"):
+        assert read(path).ppg_channel_names == ("ppg_a", "ppg_c")
+    assert read(path, "ppg_b").ppg_channels is None
+    assert same_wearer(np.c_[NOISE[1], first, pulse(pace * t), pulse(t)], 25) == [0, 1, 3]
+
+
+@pytest.mark.parametrize(("pace", "kept"), [(1, [0, 1]), (1.3, [0])])
+def test_channels_that_take_turns_must_agree_in_rate(pulse, pace, kept):
+    t = np.arange(3000) / 25
+    channels = np.c_[np.where(t < 55, pulse(t), 0), np.where(t > 65, pulse(pace * t), 0)]
+    assert same_wearer(channels, 25) == kept
+
+
+def test_a_fast_narrow_pulse_is_no_ecg(table, ecg):
+    beat_s = T % 0.4
+    narrow = (beat_s / 0.02) ** 2 * np.exp(-beat_s / 0.02)
+    assert read(table("time,pleth", T, narrow)).channel == "pleth"
+    with pytest.raises(ChannelError, match="holds an ECG"):
+        read(table("time,pleth", T, ecg(2 * T)))
+
+
+@pytest.mark.parametrize("stamps", ["exact", "seconds", "none"])
+def test_an_accelerometers_own_rows_take_no_time(table, pulse, stamps):
+    time_s = np.sort(np.r_[T, T[::11] + 0.004])
+    is_ppg = np.isin(time_s, T)
+    columns = [np.where(is_ppg, pulse(time_s), np.nan), np.where(is_ppg, np.nan, np.sin(time_s))]
+    times = {"exact": time_s, "seconds": time_s // 1, "none": 0 * time_s}[stamps]
+    path = table("time_s,ppg,acc_x", times, *columns)
+    recording = read(path, fs=100 if stamps == "none" else None)
+    assert recording.fs == 100
+    assert_array_equal(recording.ppg, pulse(T))
+    assert_allclose(recording.accel[:-10, 0], np.sin(T[:-10]), atol=0.02)
 
 
 def test_a_named_channel_without_a_pulse_is_kept_with_a_warning(table, pulse):

@@ -201,7 +201,8 @@ def test_a_librarys_words_stay_out_of_the_message(write):
 
 def test_a_library_that_fails_to_load_is_no_damaged_file(monkeypatch, write):
     monkeypatch.syspath_prepend(write("raise TypeError", "broken/wfdb.py").parent)
-    monkeypatch.delitem(sys.modules, "wfdb", raising=False)
+    for module in ("wfdb", "correncoder.io.formats.wfdb_record"):
+        monkeypatch.delitem(sys.modules, module, raising=False)
     write(bytes(3000), "a.dat")
     with pytest.raises(FileError, match="needs the package wfdb, which fails to load"):
         read(write("a 1 100 2000\na.dat 212 1 12 0 0 0 0 PLETH\n", "a.hea"))

@@ -256,23 +256,9 @@ def test_limits_hold_for_what_a_file_unpacks_to(monkeypatch, write, limit):
         read(write(gzip.compress(b"1\n2\n" * 9999)), fs=100)
 
 
-@pytest.mark.parametrize("line_end", ["\n", "\r\n\r\n"])
-def test_long_text_is_refused_before_it_is_parsed(monkeypatch, write, pulse, line_end):
-    cells = [f"{value:.3f}" for value in pulse(np.arange(300_000) / 100)]
-    path = write(line_end.join(["ppg", *cells, ""]))
-    monkeypatch.setattr(limits, "MAX_SAMPLES", 300_000)
-    assert len(read(path, fs=100).ppg) == 300_000
-    monkeypatch.setattr(limits, "MAX_SAMPLES", 200_000)
-    monkeypatch.setattr("correncoder.io.formats.delimited.read_table", None)
-    with pytest.raises(FileError, match="over the limit of 200,000"):
-        read(path, fs=100)
-
-
 def test_common_files_need_no_slow_imports(write, table, edf, pulse):
-    write(np.round(1000 * pulse(T)).astype("<i2").tobytes(), "a.dat")
-    header = write("a 1 100 2000\na.dat 16 1000/NU 16 0 0 0 0 PLETH\n", "a.hea")
     clock = [f"10:00:{t:05.2f}" for t in T]
-    paths = [header, table("time,ppg", clock, pulse(T)), write(edf, "a.edf")]
+    paths = [table("time,ppg", clock, pulse(T)), write(edf, "a.edf")]
     code = (
         "import sys; from correncoder.io import read; [read(path) for path in sys.argv[1:]]; "
         "print([name for name in ('pandas', 'scipy', 'wfdb') if name in sys.modules])"

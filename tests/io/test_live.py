@@ -14,7 +14,7 @@ class Trickle(io.BytesIO):
 
 def samples(data, channel=None):
     data = data.encode() if isinstance(data, str) else data
-    return [sample for chunk in read_live(Trickle(data), channel) for sample in chunk]
+    return [sample for chunk in read_live(Trickle(data), channel, 50) for sample in chunk]
 
 
 @pytest.mark.parametrize(
@@ -47,10 +47,10 @@ def test_missing_and_damaged_lines_keep_their_place_in_time():
 @pytest.mark.parametrize(
     ("data", "channel", "error", "words"),
     [
-        ("1,2\n3,4\n", None, ChannelError, "--channel"),
-        ("a,b\n1,2\n3,4\n", "c", ChannelError, "0 to 1, or a name from 'a,b'"),
-        ("1,2\n3,4\n", "2", ChannelError, "0 to 1"),
-        ("words\n" * 200, None, FileError, "no rows of numbers"),
+        ("a,b\n" + "1,2\n2,1\n" * 300, None, ChannelError, "--channel"),
+        ("a,b\n1,2\n3,4\n", "c", ChannelError, "from 0 'a', 1 'b'"),
+        ("1,2\n3,4\n", "2", ChannelError, "no channel"),
+        ("words\n" * 200, None, FileError, "no table of numbers"),
         ("1 " * 5001, None, FileError, "no line breaks"),
     ],
     ids=["columns", "name", "index", "words", "one line"],
@@ -73,9 +73,9 @@ def test_marks_between_thousands(data, channel):
     assert samples(data, channel) == [999.5, 1000.5, 1_234_567]
 
 
-def test_a_mark_that_may_be_either_is_not_read_in_silence():
-    with pytest.warns(InputWarning, match="thousands"):
-        assert samples("987\n998\n1.012\n") == [987, 998, 1.012]
+@pytest.mark.parametrize("mark", ",.")
+def test_a_mark_between_thousands_that_comes_late(mark):
+    assert samples("987\n998\n" * 200 + f"1{mark}012\n1{mark}020\n")[-3:] == [998, 1012, 1020]
 
 
 @pytest.mark.parametrize("word", ["n/a", "#N/A", "inf"])
@@ -100,3 +100,21 @@ def test_a_spreadsheet_error_is_no_comment():
 )
 def test_a_total_row_is_no_sample(data, channel):
     assert samples(data, channel) == [1, 2]
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda t: f"{t:.2f}",
+        lambda t: f"{5000 + 1000 * (t // 0.2 * 0.2):.0f}",
+        lambda t: f"2024-03-01T10:00:{t:06.3f}+01:00",
+        lambda t: f"2024-03-01_10-00-{t:06.3f}",
+    ],
+    ids=["seconds", "packets", "ISO", "dashes"],
+)
+def test_columns_and_times_are_found_as_in_a_file(pulse, spell):
+    time_s = np.arange(1000) / 50 + 1e-6
+    ppg, is_kept = np.round(pulse(time_s), 3), ~np.isin(time_s // 0.2, [7, 40, 41, 80])
+    rows = [f"{spell(t)},{np.sin(t):.3f},{x}\n" for t, x in np.c_[time_s, ppg][is_kept]]
+    found = samples("time,resp,value\n" + "".join(rows))
+    np.testing.assert_array_equal(found, np.where(is_kept, ppg, np.nan))

@@ -165,10 +165,9 @@ def test_block_edges_change_nothing(monkeypatch, write, ppg, end, encoding):
     assert_array_equal(read(write(text.encode(encoding)), fs=50).ppg, values)
 
 
-@pytest.mark.parametrize(
-    ("name", "page"), [("Fingerfühler µV", "cp1252"), ("Пульсовая волна", "cp1251")]
-)
-def test_code_pages(write, ppg, name, page):
+@pytest.mark.parametrize("page", ["cp1252", "utf-16-le", "utf-32"])
+def test_code_pages(write, ppg, page):
+    name = "Fingerfühler µV"
     text = "\n".join([name, *map(str, ppg)])
     assert read(write(text.encode(page)), fs=50).channel == name
 

@@ -1,10 +1,11 @@
 from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from correncoder.errors import FileError, InputWarning, SamplingRateError
+from correncoder.errors import ConfigError, FileError, InputWarning, SamplingRateError
 from correncoder.io import read
 
 T = np.arange(3000) / 100
@@ -281,9 +282,16 @@ def test_a_pulse_in_swapped_packets_is_no_ecg(table, pulse):
         ("%d.%m.%Y %H.%M.%S", (2024, 5, 13)),
         ("%d.%m.%y,%H.%M.%S", (2024, 5, 13)),
         ("%Y-%m-%d %H.%M.%S.%f", (2024, 5, 13)),
+        ("%Y-%m-%d_%H-%M-%S", (2024, 5, 13)),
+        ("%Y-%m-%d %H-%M-%S", (2024, 5, 13)),
+        ("%Y-%m-%d_%H-%M-%S-%f", (2024, 5, 13)),
+        ("%d-%m-%Y_%H_%M_%S.%f", (2024, 5, 13)),
+        ("%Y%m%d_%H%M%S", (2024, 5, 13)),
+        ("%Y%m%dT%H%M%S.%f", (2024, 5, 13)),
+        ("%H-%M-%S", (1900, 1, 1)),
     ],
 )
-def test_times_with_dots(table, pulse, spelling, day):
+def test_times_without_colons(table, pulse, spelling, day):
     time_s, start = np.arange(1500) / 50, datetime(2024, 5, 13, 11, 4, 45)
     stamps = [(start + timedelta(seconds=s)).strftime(spelling) for s in time_s]
     recording = read(table("day," * spelling.count(",") + "time,ppg", stamps, pulse(time_s)))
@@ -320,3 +328,73 @@ def test_changes_of_summer_time(table, pulse, before, after, shift_s):
     recording = read(table("time,ppg", stamps, pulse(time_s)))
     assert recording.duration_s == 30
     assert_allclose(recording.clock_changes, [(10, shift_s)], atol=0.001)
+
+
+def night(table, pulse, first_utc, gap_s, spelling="%Y-%m-%d %H:%M:%S.%f"):
+    """20 s, a gap and 20 s more, by a clock in Berlin."""
+    time_s = np.r_[:1000, 1000 + 50 * gap_s : 2000 + 50 * gap_s] / 50
+    first_s, berlin = datetime.fromisoformat(first_utc + "Z").timestamp(), ZoneInfo("Europe/Berlin")
+    stamps = [datetime.fromtimestamp(first_s + s, berlin).strftime(spelling) for s in time_s]
+    return table("day," * spelling.count(",") + "time,ppg", stamps, pulse(time_s))
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d %H:%M:%S.%f", "%d.%m.%Y,%H:%M:%S.%f", "%T.%f"])
+@pytest.mark.parametrize(
+    ("first_utc", "gap_s", "shift_s"),
+    [("2024-10-27T00:50", 900, -3600), ("2024-03-31T00:59:40", 0, 3600)],
+    ids=["autumn, in a gap", "spring"],
+)
+def test_changes_that_the_times_show(table, pulse, first_utc, gap_s, shift_s, spelling):
+    recording = read(night(table, pulse, first_utc, gap_s, spelling))
+    assert recording.duration_s == 40 + gap_s
+    assert_array_equal(recording.ppg[:1000], pulse(np.arange(1000) / 50))
+    assert_allclose(recording.clock_changes, [(20 + gap_s, shift_s)], atol=0.001)
+
+
+@pytest.mark.parametrize(
+    ("first_utc", "gap_s", "shift_s"),
+    [
+        ("2024-10-26T23:50", 8400, -3600),
+        ("2024-10-27T00:10", 4200, -3600),
+        ("2024-03-31T00:50", 1200, 3600),
+    ],
+)
+def test_a_gap_that_hides_the_change_needs_the_zone(table, pulse, first_utc, gap_s, shift_s):
+    path = night(table, pulse, first_utc, gap_s)
+    with pytest.raises(ConfigError, match="--timezone"):
+        read(path)
+    recording = read(path, timezone="europe/berlin")
+    assert recording.duration_s == 40 + gap_s
+    assert recording.start_time == datetime.fromisoformat(first_utc + "Z")
+    assert [by_s for _, by_s in recording.clock_changes] == [shift_s]
+    assert read(path, timezone="Asia/Tokyo").duration_s == 40 + gap_s + shift_s
+
+
+def test_a_gap_of_an_hour_on_another_night_is_a_gap(table, pulse):
+    recording = read(night(table, pulse, "2024-01-17T00:59:40", 3600))
+    assert (recording.duration_s, recording.clock_changes) == (3640, ())
+
+
+def test_unix_times_in_a_zone(table, pulse):
+    path = table("time,ppg", datetime(2024, 10, 27, 1, tzinfo=UTC).timestamp() - 10 + T, pulse(T))
+    recording = read(path, timezone="Europe/Berlin")
+    assert str(recording.start_time) == "2024-10-27 02:59:50+02:00"
+    assert recording.clock_changes == ((10, -3600),)
+    with pytest.raises(ConfigError, match="no time zone 'Berlin'"):
+        read(path, timezone="Berlin")
+
+
+@pytest.mark.parametrize("jitter_s", [0, 0.004])
+@pytest.mark.parametrize(("size", "lost"), [(25, 5), (10, 3), (50, 10)])
+def test_losses_that_only_the_packets_stamps_show(table, pulse, size, lost, jitter_s):
+    packets = np.arange(3000) // size
+    ticks = np.arange(3000) + lost * (packets // 4)
+    late_s = np.random.default_rng(0).uniform(0, jitter_s, 3000)[packets]
+    recording = read(table("time_s,ppg", ticks[size * packets] / 50 + late_s, pulse(ticks / 50)))
+    assert recording.fs == pytest.approx(50, abs=0.05)
+    assert np.isnan(recording.ppg).sum() == pytest.approx(ticks[-1] - 2999, rel=0.02)
+
+
+def test_packets_that_wait_for_a_radios_next_slot_lose_nothing(table, pulse):
+    stamps = np.ceil(T[np.arange(3000) // 20 * 20] / 0.045) * 0.045
+    assert_array_equal(read(table("time_s,ppg", stamps, pulse(T))).ppg, pulse(T))

@@ -129,7 +129,7 @@ class Chooser:
             )
         return self._choose_unnamed(unnamed)
 
-    def same_wearer(self, chosen: Channel, others: list[Channel]) -> list[Channel]:
+    def same_wearer(self, chosen: Channel, others: list[Channel], is_given: bool) -> list[Channel]:
         """After `choose`: the other PPG channels that show the chosen one's heart at some time."""
         pool = [c for c in others if c in self._named or not self._named] + self._named
         pool = [c for c in dict.fromkeys(pool) if c is not chosen and not names.is_mixed(c.name)]
@@ -137,9 +137,11 @@ class Chooser:
         for channel in (c for c in pool if c.device == chosen.device and shares_rows(c, chosen)):
             is_same = self._one_heart(chosen, channel)
             if is_same is False:
-                self.contents.notes.append(
+                tell = list.append if is_given else warn
+                tell(
+                    self.contents.notes,
                     f"The beats of {channel.name!r} don't coincide with those of {chosen.name!r}, "
-                    "so it was left out as another person's: --channel chooses it."
+                    "so it was left out as another person's: --channel chooses which is read.",
                 )
             elif is_same or channel in others or self._one_heart(channel, channel):
                 found.append(channel)

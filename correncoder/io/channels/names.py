@@ -49,6 +49,7 @@ _LIGHT = _set("red blue led ledc optical")
 _ECG = _set("ecg ekg lead exg electrocardiogram")
 _LEADS = _set("ii iii avr avl avf mlii mcl")
 _ACCEL = re.compile(r"acc(el\w*|l)?[xyz]?|[xyz]acc(el)?|a[xyz]")
+_PULSE = re.compile(r"(?i)(finger|ear|toe|raw)?[ _]?pulse?[ _]?(\d|raw|sensor|transducer)?")
 _CAPNOGRAM = _set("co2 capno capnogram capnography")
 _VOLUME = _set(
     "resp rsp respiration respiratory breath breathing thor thorax thoracic abd abdo abdomen "
@@ -116,6 +117,15 @@ def path_role(path: str) -> Role:
         if role(name) in ("ppg", "accel", "breathing") or set(words(name)) & _PRESSURE:
             return role(name)
     return "time" if above and role("".join(words(above[-1])[-1:])) == "time" else role(own)
+
+
+def pulse_role(name: str) -> Role | None:
+    """In a recorder of waveforms, `Pulse` is the PPG. In an oximeter's table it is a rate.
+
+    A channel that is called PPG gets the role too, so that it still comes first.
+    """
+    is_called_ppg = role(name) == "ppg" and ppg_rank(name) == 0
+    return "ppg" if is_called_ppg or _PULSE.fullmatch(name.strip()) else None
 
 
 def bare_letters(name: str) -> list[str]:

@@ -2,19 +2,18 @@
 
 import json
 import math
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from correncoder.errors import FileError
 from correncoder.io.file_contents import Contents
-from correncoder.io.formats.source import open_bytes
 from correncoder.io.text.cells import to_number
-from correncoder.io.text.table import read_table
+from correncoder.io.text.decode import to_text
+from correncoder.io.vendors import File
 
 
 def load(path: Path) -> Contents:
-    contents = read_table(partial(open_bytes, path), path.name)
+    contents = File(path).table()
     about = _metadata(path.absolute())
     columns, fs = about.get("Columns"), about.get("SamplingFrequency")
     if columns is not None:
@@ -35,12 +34,6 @@ def load(path: Path) -> Contents:
     return contents
 
 
-def _text(sidecar: Path) -> str:
-    """JSON should be UTF-8, but a name typed in a code page is no reason to lose the rate."""
-    data = sidecar.read_bytes()
-    return data.decode(json.detect_encoding(data), "replace")
-
-
 def _metadata(path: Path) -> dict[str, Any]:
     """The JSON files that apply, merged so that the nearest and most specific wins."""
     entities = set(path.name.partition("_physio.")[0].split("_"))
@@ -55,7 +48,7 @@ def _metadata(path: Path) -> dict[str, Any]:
             *own, suffix = sidecar.stem.split("_")
             if suffix == "physio" and set(own) <= entities:
                 try:
-                    merged |= json.loads(_text(sidecar))
+                    merged |= json.loads(to_text(sidecar.read_bytes()))
                 except (ValueError, TypeError) as error:
                     raise FileError(f"{sidecar} is not valid JSON ({error}): correct it.") from None
     return merged

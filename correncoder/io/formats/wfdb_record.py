@@ -1,6 +1,5 @@
 """WFDB records, as PhysioNet publishes them."""
 
-import codecs
 import re
 import shutil
 import tempfile
@@ -10,42 +9,37 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import wfdb
 
 from correncoder.errors import FileError
 from correncoder.io.file_contents import NO_DATE, Channel, Contents, Damaged, warn
 from correncoder.io.limits import check_size
-from correncoder.io.long_columns import Gathered, pieces
+from correncoder.io.long_columns import Gathered
+from correncoder.io.text.decode import to_text
 from correncoder.recording import Array
 
 _FRAMES_A_CALL = 1 << 20  # wfdb parses the headers again at each call
 _STORAGE = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
+_USUAL = re.compile(r"[-\w]+ \d+ [\d./]+ \d+( [\d:.]+( [0-3]\d/[01]\d/\d{4})?)?")
+_ODD = re.compile(rb"\0|\d[,E][+-]?\d")
 _BITS = {8: 8, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 32 / 3, 311: 32 / 3}
-_PLAIN_RECORD = re.compile(r"[-\w.]+ \d+ \S+ ([1-9]\d*)(?: .*)?")
-_PLAIN_SIGNAL = re.compile(
-    r"([-\w]+\.\w+) 16(?:\+(\d+))? (\d[\d.,eE+-]*)(?:\((-?\d+)\))?(?:/\S+)?"
-    r" \d+ (-?\d+) \S+ \S+ \d+ (.+)"
-)
 
 
 def load(path: Path) -> Contents:
     record, *rest = _lines(path)
     name, count, *fields = record.split()
-    notes: list[str] = []
+    contents = Contents([], _start_time(*fields[2:4]))
     if "/" in name:
-        channels = _segments(path, rest, notes)
+        contents.channels = _segments(path, rest, contents.notes)
     elif int(count) > len(rest):
         raise Damaged(f"its header announces {count} signals and lists {len(rest)}")
     else:
-        rest = rest[: int(count)]
-        channels = _plain(path, record, rest, notes) or _any(path, record, rest, notes)
-    return Contents(channels, _start_time(*fields[2:4]), notes)
+        contents.channels = _signals(path, record, rest[: int(count)], contents.notes)
+    return contents
 
 
 def _lines(path: Path) -> list[str]:
-    data = path.read_bytes()
-    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = data.decode("utf-16" if is_wide else "utf-8-sig", "replace")
-    lines = [" ".join(line.split(maxsplit=8)).strip() for line in text.splitlines()]
+    lines = map(str.strip, to_text(path.read_bytes()).split("\n"))
     return [line for line in lines if line and not line.startswith("#")]
 
 
@@ -69,43 +63,12 @@ def _start_time(clock: str = "", day: str = "") -> datetime | None:
     return datetime.combine(NO_DATE, time_of_day)
 
 
-def _plain(path: Path, record: str, lines: list[str], notes: list[str]) -> list[Channel] | None:
-    """The commonest layout, one file of 16-bit samples, without the slow import of wfdb."""
-    length = _PLAIN_RECORD.fullmatch(record)
-    signals = [match for line in lines if (match := _PLAIN_SIGNAL.fullmatch(line))]
-    if not length or len(signals) < len(lines) or len({s.group(1, 2) for s in signals}) != 1:
-        return None
-    frames, width, offset = int(length[1]), len(signals), int(signals[0][2] or 0)
-    check_size(frames, width)
-    file = _signal_file(path, signals[0][1])
-    frames = _frames_in(file, [line.split()[1] for line in lines], frames, notes)
-
-    def samples(index: int) -> Array:
-        gain, baseline, zero = signals[index].group(3, 4, 5)
-        values = np.empty(frames)
-        for piece in pieces(frames):
-            count, first = (piece.stop - piece.start) * width, offset + 2 * piece.start * width
-            counts = np.fromfile(file, "<i2", count, offset=first)[index::width]
-            values[piece] = np.where(counts == -32768, np.nan, counts)
-        values -= int(baseline or zero)
-        values /= float(gain.replace(",", ".")) or 200.0
-        return values
-
-    fs = _frame_rate(record) or None
-    return [
-        Channel(signal[6].strip(" ,"), partial(samples, index), fs)
-        for index, signal in enumerate(signals)
-    ]
-
-
-def _any(path: Path, record: str, lines: list[str], notes: list[str]) -> list[Channel]:
+def _signals(path: Path, record: str, lines: list[str], notes: list[str]) -> list[Channel]:
     signals = [line.split(maxsplit=8) for line in lines]
     stated = int([*record.split(), "0", "0"][3])  # 0 stands for a length that is not stated
     check_size(stated, len(signals))
 
     def samples(index: int) -> Array:
-        import wfdb
-
         file, storage = signals[index][:2]
         storages = [signal[1] for signal in signals if signal[0] == file]
         frames = _frames_in(path.with_name(file), storages, stated, notes)
@@ -114,9 +77,14 @@ def _any(path: Path, record: str, lines: list[str], notes: list[str]) -> list[Ch
         step = frames if re.match(r"8(?!\d)", storage) else _FRAMES_A_CALL
         values = Gathered()
         with ExitStack() as stack:
-            if not frames or b"\0" in path.read_bytes():  # wfdb reads no length of 0, nor UTF-16
+            # wfdb reads no length of 0, UTF-16, decimal comma or unusual name or date.
+            if not (frames and _USUAL.fullmatch(record)) or _ODD.search(path.read_bytes()):
                 name = Path(stack.enter_context(tempfile.TemporaryDirectory()), "record")
-                own = [" ".join(signal[:7]) for signal in signals if signal[0] == file]
+                own = [
+                    " ".join([*signal[:2], *map(_gain, signal[2:3]), *signal[3:7]])
+                    for signal in signals
+                    if signal[0] == file
+                ]
                 index = sum(signal[0] == file for signal in signals[:index])
                 first_line = f"record {len(own)} 1 {frames or ''}".strip()
                 name.with_suffix(".hea").write_text("\n".join([first_line, *own]), "utf-8")
@@ -138,6 +106,10 @@ def _any(path: Path, record: str, lines: list[str], notes: list[str]) -> list[Ch
         else:
             _signal_file(path, file)
     return channels
+
+
+def _gain(field: str) -> str:
+    return field.partition("/")[0].replace(",", ".").lower()
 
 
 def _frames_in(file: Path, storages: list[str], stated: int, notes: list[str]) -> int:
@@ -167,7 +139,7 @@ def _segments(path: Path, lines: list[str], notes: list[str]) -> list[Channel]:
         if name != "~":
             header = _signal_file(path, f"{name}.hea")
             record, *rest = _lines(header)
-            channels = _plain(header, record, rest, notes) or _any(header, record, rest, notes)
+            channels = _signals(header, record, rest, notes)
             for index, channel in enumerate(channels):
                 repeats = sum(other.name == channel.name for other in channels[:index])
                 label = f"{channel.name} {repeats + 1}" if repeats else channel.name

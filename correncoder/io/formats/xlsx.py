@@ -9,7 +9,6 @@ from typing import Any
 from correncoder.io import vendors
 from correncoder.io.channels import names
 from correncoder.io.file_contents import Contents
-from correncoder.io.text.table import read_table
 from correncoder.io.text.workbook import open_sheets, sheet_text
 
 
@@ -18,7 +17,7 @@ def load(path: Path) -> Contents:
         sheet = max(sheets, key=_promise)
         file = vendors.File(path, partial(io.BytesIO, sheet_text(sheet).encode()))
     vendor = vendors.find(file)
-    contents: Contents = vendor.load(file) if vendor else read_table(file.open, path.name)
+    contents: Contents = vendor.load(file) if vendor else file.table()
     if len(sheets) > 1:
         contents.notes.append(f"Of {len(sheets)} sheets, {sheet.title!r} was read.")
     return contents

@@ -54,20 +54,44 @@ _DAY = (
 DATE = re.compile(
     rf"^[\s\['\"]*(?:(?P<day>{_DAY})|(?P<days>\d+) days?)?[T _,]*"
     r"(?:(?:(?P<hour>\d{1,3}):)?(?P<minute>\d\d?):(?P<second>\d\d?)"
-    r"(?:[.,](?P<fraction>\d{1,12})|:(?P<milli>\d{1,3}))?)? ?(?P<half>[AaPp][Mm])?"
+    r"(?:[.,](?P<fraction>\d{0,12})|:(?P<milli>\d{1,3}))?)? ?(?P<half>[AaPp][Mm])?"
     rf" ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?(?: (?P<later_day>{_DAY}))?[\s\]'\"]*$",
     re.ASCII,
 )
-DOTTED_TIME = (
-    r"(^|[ T_])([01]?\d|2[0-3])\.([0-5]\d)\.([0-5]\d)([.,]\d+)?( ?[AP]M|Z|[+-][\d:]+)?$",
-    r"\1\2:\3:\4\5\6",
+RESPELLINGS = (
+    (
+        r"(^|[ T_])([01]?\d|2[0-3])[._-]([0-5]\d)[._-]([0-5]\d)"
+        r"(?:[.,](\d+)|[_-](\d{3}|\d{6}))?( ?[AP]M|Z|[+-][\d:]+)?$",
+        r"\1\2:\3:\4.\5\6\7",
+    ),
+    (
+        r"^(\d{4})-?(\d\d)-?(\d\d)[ T_-](\d\d)[:-]?(\d\d)[:-]?(\d\d)(?:[.,_-]?(\d+))?(Z?)$",
+        r"\1-\2-\3 \4:\5:\6.\7\8",
+    ),
 )
-"""A pattern for a time such as 21.34.05, and its replacement with colons."""
+"""Patterns for times such as 21.34.05 and 20240301_213405, and how `DATE` spells them."""
+
+
+def respell(cell: str) -> str:
+    """A time as `DATE` spells it. 21.04.05 alone is left, since it may be a date."""
+    match = DATE.match(cell)
+    if match and not (match["day"] and match["later_day"]):
+        return cell
+    return re.sub(*RESPELLINGS[0], re.sub(*RESPELLINGS[1], cell))
+
+
+def time_of_day_s(cell: str) -> float:
+    """The seconds since midnight, in UTC if the cell states its zone; NaN if it holds no time."""
+    if not ((match := DATE.match(respell(cell))) and match["second"]):
+        return math.nan
+    seconds = 3600 * int(match["hour"] or 0) + 60 * int(match["minute"]) + int(match["second"])
+    seconds -= zone_offset_s(match["zone"] or "")
+    return seconds % 86_400 + float(f"0.{match['fraction'] or 0}") + int(match["milli"] or 0) / 1000
 
 
 def date_kind(cell: str) -> Literal["date", "time of day"] | None:
     """Whether a cell is a date (perhaps with a time), a time of day, or neither."""
-    match = len(cell) < 64 and (DATE.match(cell) or DATE.match(re.sub(*DOTTED_TIME, cell)))
+    match = len(cell) < 64 and DATE.match(respell(cell))
     if match and (match["day"] or match["later_day"]):
         return "date"
     return "time of day" if match and match["second"] else None

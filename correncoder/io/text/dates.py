@@ -11,7 +11,7 @@ import pyarrow as pa
 from correncoder.io.file_contents import Channel
 from correncoder.io.long_columns import Gathered
 from correncoder.io.text.arrow import to_floats
-from correncoder.io.text.cells import DATE, DOTTED_TIME, day_number, zone_offset_s
+from correncoder.io.text.cells import DATE, RESPELLINGS, day_number, respell, zone_offset_s
 from correncoder.recording import Array
 
 
@@ -20,13 +20,15 @@ def _stated_offset_s(cell: pa.Scalar) -> int | None:
     return zone_offset_s(match["zone"]) if match and match["zone"] else None
 
 
-def _has_dotted_times(cells: pa.Array) -> bool:
+def _respelling(cells: pa.Array) -> tuple[str, str] | None:
     """Alone, 21.04.05 may be a date. Its last number then stands still, where seconds move on."""
     some = [text for cell in cells[:: len(cells) // 200 + 1] if (text := cell.as_py())]
-    dotted = [text for text in some if re.search(DOTTED_TIME[0], text)]
-    if len(dotted) <= 0.9 * len(some):
-        return False
-    return not DATE.match(dotted[0]) or len({text[-2:] for text in dotted}) > 2
+    for pattern, spelling in RESPELLINGS[::-1]:
+        found = [text for text in some if re.search(pattern, text)]
+        if len(found) > 0.9 * len(some):
+            is_other = respell(found[0]) != found[0] or len({text[-2:] for text in found}) > 2
+            return (pattern, spelling) if is_other and found[0].count(":") < 2 else None
+    return None
 
 
 class DateColumn:
@@ -38,15 +40,15 @@ class DateColumn:
         self._days: list[tuple[int, list[str], Array]] = []
         self._zone: timezone | None = None
         self._offsets: list[tuple[int, int]] = []  # each UTC offset in seconds, with its first row
-        self._is_dotted = False
+        self._respelling: tuple[str, str] | None = None
 
     def add(self, cells: pa.Array) -> None:
         if not self._seconds:
-            self._is_dotted = _has_dotted_times(cells)
-        if self._is_dotted:
+            self._respelling = _respelling(cells)
+        if self._respelling:
             import pyarrow.compute as pc
 
-            cells = pc.replace_substring_regex(cells, *DOTTED_TIME)
+            cells = pc.replace_substring_regex(cells, *self._respelling)
         if not self._seconds and len(cells) and (first_s := _stated_offset_s(cells[0])) is not None:
             self._zone, self._offsets = timezone(timedelta(seconds=first_s)), [(first_s, 0)]
         last_s = _stated_offset_s(cells[-1]) if self._zone and len(cells) else None
@@ -102,7 +104,7 @@ class DateColumn:
         channel.zone = self._zone
         seconds = self._seconds.finish()
         texts = {text for _, days, _ in self._days for text in days if text}
-        if self._is_dotted and self._days and not texts:
+        if self._respelling and self._days and not texts:
             channel.kind = "time of day"
         if channel.kind == "date":
             day_first = _is_day_first(sorted(texts), notes)

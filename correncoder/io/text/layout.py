@@ -16,6 +16,10 @@ HEAD_LINES = 3000
 _RUN = 6  # rows of data in a row show that the header is over
 
 
+class NoTable(FileError):
+    """A text has no rows of numbers."""
+
+
 @dataclass(eq=False)
 class Layout:
     """A table's shape. `preamble` is every line before the data, and a name may be empty.
@@ -52,7 +56,7 @@ def find_layout(head: str, source: str) -> Layout:
     ]
     dialect = find_dialect(body, {line.count(",") + 1 for line in worded[-1:]}) if body else None
     if dialect is None:
-        raise FileError(
+        raise NoTable(
             f"{source} holds no table of numbers: export the PPG samples, one sample a row."
         )
     rows = [dialect.split(dialect.normalise(line)) for line in body[:: len(body) // 200 + 1]]

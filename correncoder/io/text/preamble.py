@@ -18,7 +18,9 @@ _INTERVAL = re.compile(
     rf"(?:^\W*|sampl(?:e|ing)[ _]?)(?:interval|period){_BETWEEN}{_NUMBER} ?(?P<after>m?s)?"
 )
 _PER_SAMPLE = re.compile(rf"{_NUMBER} ?(?P<after>m?s)(?:ec)?/sample")
-_START = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T ,]+(\d\d?):(\d\d?):(\d\d?)(\.\d+|)(\S*)")
+_START = re.compile(
+    r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T ,_]+(\d\d?)[:-](\d\d?)[:-](\d\d?)(\.\d+|)(\S*)"
+)
 
 
 def stated_rate(lines: list[str]) -> float | None:

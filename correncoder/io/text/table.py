@@ -1,26 +1,24 @@
 """A text table's columns as channels."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import IO
 
 from correncoder.io.channels.names import seconds_in_unit
 from correncoder.io.file_contents import Channel, Contents
 from correncoder.io.text import reshape
-from correncoder.io.text.columns import Columns
-from correncoder.io.text.decode import blocks
+from correncoder.io.text.columns import Blocks, Columns
 from correncoder.io.text.json_records import read_json
 from correncoder.io.text.layout import find_layout
 from correncoder.io.text.packets import read_packets
 from correncoder.io.text.preamble import stated_rate, stated_start
 
 
-def read_table(open_bytes: Callable[[], IO[bytes]], source: str) -> Contents:
-    """The contents of a text table. `open_bytes` is called again for each pass over it."""
-    head, is_whole = next(blocks(open_bytes, source))
+def read_table(blocks: Blocks, source: str) -> Contents:
+    """The contents of a text table. `blocks` is called again for each pass over it."""
+    head, is_whole = next(blocks())
 
     def texts() -> Iterator[str]:
-        return (text for text, _ in blocks(open_bytes, source))
+        return (text for text, _ in blocks())
 
     if records := read_json(head, texts, source) or read_packets(head, texts):
         return records
@@ -31,7 +29,7 @@ def read_table(open_bytes: Callable[[], IO[bytes]], source: str) -> Contents:
     tag = reshape.ppg_tag(head)
 
     def read_blocks() -> Iterator[tuple[str, bool]]:
-        stream = blocks(open_bytes, source) if whole is None else iter([(whole, True)])
+        stream = blocks() if whole is None else iter([(whole, True)])
         stream = ((reshape.join_quoted_lines(text), is_last) for text, is_last in stream)
         return reshape.only_tagged(stream, tag) if tag else stream
 

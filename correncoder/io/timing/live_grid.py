@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from correncoder.errors import InputError, SignalError
-from correncoder.io.file_contents import warn
+from correncoder.io.file_contents import NO_DAY, to_datetime, warn
 from correncoder.io.timing.repair import continuous_stamps, rising_stamps
 from correncoder.io.timing.resample import Grid, fit_grid
+from correncoder.io.timing.summer_time import undo_changes
 from correncoder.recording import Array
 
 _FIRST_FIT_S, _FIT_EVERY_S, _MEMORY_S = 4.0, 0.5, 30.0
@@ -34,7 +35,10 @@ class LiveGrid:
     def push(self, samples: Array, time_s: ArrayLike) -> Array:
         """Take shape (n, channels), with a time each or one for all; give shape (m, channels)."""
         try:
-            stamps_s = np.broadcast_to(np.asarray(time_s, np.float64).ravel(), len(samples))
+            times = np.ravel(time_s)
+            if times.dtype.kind in "mM":
+                times = (times - times.dtype.type(0, "s")) / np.timedelta64(1, "s")
+            stamps_s = np.broadcast_to(times.astype(np.float64), len(samples))
         except (TypeError, ValueError):
             raise SignalError(
                 f"time_s must be seconds: one number, or one for each of {len(samples)} samples."
@@ -71,6 +75,7 @@ class LiveGrid:
             return self._without_times() if is_last or is_hopeless else self._rows[:0]
         try:
             stamps_s, _ = continuous_stamps(self._stamps_s.copy(), 1e-3, [])
+            undo_changes(stamps_s, to_datetime(86_400 * NO_DAY + stamps_s[0] % 86_400, None), None)
             stamps_s, order = rising_stamps(stamps_s, self._rows[:, 0], slice(None), "time_s", [])
             self._rows, self._stamps_s = self._rows[order], self._stamps_s[order]
             settled_s = min(stamps_s[-1] - _HELD_S, np.unique(stamps_s)[-_HELD_STAMPS - 1 :][0])

@@ -206,8 +206,8 @@ def _short_losses(spans_s: Array, counts: Array, leaps: Array) -> tuple[float, f
 
     A coarse clock also makes some stamps late. But only across a loss does the signal leap.
     """
-    least_s, low_s = np.quantile(spans_s / counts, [0.05, 0.25], method="lower")
-    allowed_s = max(0.6 * low_s, 4 * (low_s - least_s) * np.median(counts))
+    least_s, low_s = np.quantile(spans_s / counts, [0.05, 0.4], method="lower")
+    allowed_s = max(0.6 * low_s, 3 * (low_s - least_s) * np.median(counts))
     is_late, is_known = spans_s - counts * low_s > allowed_s, np.isfinite(leaps)
     late, others = leaps[is_late & is_known], leaps[~is_late & is_known]
     is_slower_rate = np.sum(is_late[1:] & is_late[:-1]) > 0.5 * is_late.sum()

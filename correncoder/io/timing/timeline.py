@@ -61,12 +61,12 @@ class Timing:
 
     def own_rate(self, channel: Channel) -> float | None:
         """The same by the file alone."""
-        clocks = self._clocks_of(channel)
+        clocks = self.clocks_of(channel)
         return clocks[0].fs if clocks else channel.fs or self._column_fs
 
     def in_order(self, channel: Channel) -> Array:
         """The values to judge a channel by. If many rows are swapped, the first ones by time."""
-        for clock in self._clocks_of(channel)[:1]:
+        for clock in self.clocks_of(channel)[:1]:
             stamps = head(clock.channel.values)
             if 0.001 < np.mean(stamps[1:] < stamps[:-1]) < 0.5 and is_even_once_sorted(stamps):
                 return head(channel.values)[np.argsort(stamps, kind="stable")]
@@ -74,7 +74,7 @@ class Timing:
 
     def guess(self, channel: Channel) -> str:
         """The guess that the channel's rate rests on, in words; empty if there is none."""
-        clocks = self._clocks_of(channel)
+        clocks = self.clocks_of(channel)
         if self.given_fs or not clocks or not clocks[0].guessed:
             return ""
         name, unit = clocks[0].channel.name, UNIT_NAMES[clocks[0].unit_s]
@@ -86,7 +86,7 @@ class Timing:
         Ask once: this uses up the time column, unless it is among the channels `beside`, whose
         values are still needed.
         """
-        notes, clocks = self.contents.notes, self._clocks_of(channel)
+        notes, clocks = self.contents.notes, self.clocks_of(channel)
         stated_fs = channel.fs or self._column_fs
         counter = find_counter(self.contents, len(channel.values))
         problem = None
@@ -118,7 +118,7 @@ class Timing:
         """Another channel of the file on the `length` samples of the PPG, which has `timeline`."""
         if shares_rows(other, ppg):
             return timeline.place(other.values)
-        clocks = [clock.channel for clock in self._clocks_of(other)]
+        clocks = [clock.channel for clock in self.clocks_of(other)]
         if timeline.clock and clocks and len(other.values) != len(ppg.values):
             alone = Contents([*clocks, other], source=self.contents.source)
             own = Timing(alone, None, self.zone).timeline(other, beside=clocks)
@@ -132,7 +132,7 @@ class Timing:
             f"{len(ppg.values):,}, with no rate of its own: save both at one rate."
         )
 
-    def _clocks_of(self, channel: Channel) -> list[Clock]:
+    def clocks_of(self, channel: Channel) -> list[Clock]:
         rows = len(channel.values)
         return [
             clock for clock in self._clocks if clock.rows == rows and clock.channel is not channel
@@ -171,7 +171,7 @@ class Timing:
         if is_constant(stamps_s):
             raise still
         stamps_s, forward = continuous_stamps(stamps_s, clock.unit_s, notes)
-        first = wall_time(self.contents, self._clocks_of(channel), stamps_s[0] - clock.first_s)
+        first = wall_time(self.contents, self.clocks_of(channel), stamps_s[0] - clock.first_s)
         is_local = clock.channel.kind != "number" or clock.epoch_s is not None
         changes = undo_changes(stamps_s, first if is_local else None, self.zone)
         for _, by_s in changes:
@@ -179,7 +179,7 @@ class Timing:
             notes.append(f"The clock went {way}, which was taken as the {end} of summer time.")
         values = channel.values[kept]
         stamps_s, rows = rising_stamps(stamps_s, values, forward, name, notes)
-        for dated in self._clocks_of(channel):
+        for dated in self.clocks_of(channel):
             changes = changes or [(s - dated.first_s, by) for s, by in dated.channel.zone_changes]
         if not stamps_s[-1] - stamps_s[0] > 1e-6:
             raise still
@@ -203,7 +203,7 @@ class Timing:
         doubt = f"it does not count {UNIT_NAMES[clock.unit_s]}" if clock.guessed else ""
         fs = self._overrule(fs, f"the time column {name!r}", doubt)
         after_s = grid.start_s - clock.first_s
-        start_time = wall_time(self.contents, self._clocks_of(channel), after_s)
+        start_time = wall_time(self.contents, self.clocks_of(channel), after_s)
         is_sure = not clock.guessed and abs(fs / grid.fs - 1) <= _SAME_RATE
         return Timeline(fs, place, start_time, clock, grid.start_s, is_sure, tuple(changes))
 

@@ -1,6 +1,5 @@
 """A file as a vendor's reader sees it."""
 
-import io
 import logging
 import math
 import warnings
@@ -9,15 +8,14 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from logging.handlers import BufferingHandler
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
-from correncoder.errors import FileError
 from correncoder.io.file_contents import Contents
 from correncoder.io.formats.source import open_bytes
 from correncoder.io.text.cells import to_number
-from correncoder.io.text.decode import blocks
+from correncoder.io.text.decode import blocks, to_text
 from correncoder.recording import Array
 
 _HEAD_BYTES, _HEAD_LINES = 1 << 16, 400
@@ -29,7 +27,7 @@ class File:
     Attributes:
         open: Gives its bytes, anew at each call.
         head: The first bytes.
-        lines: The first lines, decoded. None, if the file is binary.
+        lines: The first lines, decoded.
         text: The same lines, joined.
     """
 
@@ -38,12 +36,7 @@ class File:
         self.open = open or partial(open_bytes, path)
         with self.open() as stream:
             self.head = stream.read(_HEAD_BYTES)
-        self.lines: list[str] = []
-        with suppress(FileError):
-            whole_lines = self.head.rpartition(b"\n")[0]  # a cut character would hide UTF-8
-            is_cut = len(self.head) == _HEAD_BYTES and len(whole_lines) > _HEAD_BYTES // 2
-            text, _ = next(blocks(partial(io.BytesIO, whole_lines if is_cut else self.head), ""))
-            self.lines = text.split("\n", _HEAD_LINES)[:_HEAD_LINES]
+        self.lines = to_text(self.head).split("\n", _HEAD_LINES)[:_HEAD_LINES]
         self.text = "\n".join(self.lines)
 
     def blocks(self) -> Iterator[str]:
@@ -54,29 +47,14 @@ class File:
         """What the general text reader finds once the lines with these numbers are left out."""
         from correncoder.io.text.table import read_table  # Arrow is slow to import
 
-        def parts() -> Iterator[str]:
-            texts = self.blocks()
-            lines = next(texts).split("\n", _HEAD_LINES)
-            yield "\n".join(line for number, line in enumerate(lines) if number not in without)
+        def read_blocks() -> Iterator[tuple[str, bool]]:
+            texts = blocks(self.open, self.name)
+            text, is_last = next(texts)
+            lines = enumerate(text.split("\n", _HEAD_LINES))
+            yield "\n".join(line for number, line in lines if number not in without), is_last
             yield from texts
 
-        return read_table(lambda: io.BufferedReader(_Encoded(parts())), self.name)
-
-
-class _Encoded(io.RawIOBase):
-    """Parts of a text as a stream of UTF-8."""
-
-    def __init__(self, parts: Iterator[str]) -> None:
-        self._parts, self._part = filter(None, parts), io.BytesIO()
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        if count := self._part.readinto(buffer):
-            return count
-        self._part = io.BytesIO(next(self._parts, "").encode(errors="replace"))
-        return self._part.readinto(buffer)
+        return read_table(read_blocks, self.name)
 
 
 def numbers(lines: list[str], columns: Sequence[int], delimiter: str | None) -> Array:

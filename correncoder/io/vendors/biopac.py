@@ -16,7 +16,7 @@ from correncoder.io.formats.variables import Variable, to_contents
 from correncoder.io.limits import check_size
 from correncoder.io.text.cells import to_number
 from correncoder.io.text.preamble import stated_start
-from correncoder.io.vendors._channels import Stretch, block_starts_s, join, pulse_role
+from correncoder.io.timing.stretches import Stretch, block_starts_s, join
 from correncoder.io.vendors._file import File, complaints_of
 from correncoder.recording import Array
 
@@ -56,7 +56,7 @@ def _role(name: str) -> names.Role | None:
     """A name may end in its module's, and `EDA, Y, PPGED-R` is no PPG."""
     signal = re.split(r", | - ", name)[0]
     role = names.role(signal)
-    return pulse_role(signal) or (role if role in ("other", "ecg", "breathing") else None)
+    return names.pulse_role(signal) or (role if role in ("other", "ecg", "breathing") else None)
 
 
 def _load_text(file: File, header: re.Match[str]) -> Contents:

@@ -10,10 +10,11 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from correncoder.errors import FileError
+from correncoder.io.channels import names
 from correncoder.io.file_contents import Channel, Contents, Damaged
 from correncoder.io.limits import check_size
 from correncoder.io.text.cells import to_number
-from correncoder.io.vendors._channels import Stretch, block_starts_s, join, pulse_role
+from correncoder.io.timing.stretches import Stretch, block_starts_s, join
 from correncoder.io.vendors._file import File, numbers
 from correncoder.recording import Array
 
@@ -64,7 +65,7 @@ def load(file: File) -> Contents:
     for index in range(width):
         name, _, resolution = f"{header.get(f'ch{index + 1}', '')},,".split(",")[:3]
         name = name.replace(r"\1", ",") or f"column {index}"
-        role = "other" if _ELECTRODE.fullmatch(name) else pulse_role(name)
+        role = "other" if _ELECTRODE.fullmatch(name) else names.pulse_role(name)
         load_samples = partial(samples, index, float(resolution or 1))
         contents.channels.append(Channel(name, load_samples, fs, known_role=role))
     return contents
@@ -110,7 +111,7 @@ def _segments(
 ) -> tuple[list[int], list[float]]:
     """The first sample of each segment, and when it began. Recording pauses between them."""
     markers = _beside(path, header.get("markerfile", ""), ".vmrk", ".amrk")
-    text = markers.read_text(errors="replace") if markers else ""
+    text = markers.read_text("latin-1") if markers else ""
     begun: dict[int, datetime | None] = {0: None}
     for position, date in _SEGMENT.findall(text):
         begun[max(int(position) - 1, 0)] = (

@@ -17,7 +17,7 @@ from correncoder.errors import ChannelError, InputError
 from correncoder.io.file_contents import Channel, Contents, to_datetime
 from correncoder.io.limits import check_size
 from correncoder.io.text.cells import to_number
-from correncoder.io.vendors._channels import FEWEST_SAMPLES, count_from, stamped
+from correncoder.io.timing.stretches import FEWEST_SAMPLES, count_from, stamped
 from correncoder.io.vendors._file import File
 
 NAME = "EmotiBit"

@@ -16,7 +16,7 @@ from correncoder.io.channels.names import Role
 from correncoder.io.file_contents import Channel, Contents, to_datetime
 from correncoder.io.limits import check_size
 from correncoder.io.text.cells import to_number
-from correncoder.io.vendors._channels import Stretch, join
+from correncoder.io.timing.stretches import Stretch, join
 from correncoder.io.vendors._file import File
 
 NAME = "Empatica"

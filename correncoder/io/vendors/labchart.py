@@ -20,7 +20,7 @@ from correncoder.io.formats.variables import Variable
 from correncoder.io.limits import check_size
 from correncoder.io.text.cells import date_kind, to_number
 from correncoder.io.timing.steps import typical_step
-from correncoder.io.vendors._channels import Stretch, block_starts_s, join, pulse_role
+from correncoder.io.timing.stretches import Stretch, block_starts_s, join
 from correncoder.io.vendors._file import File, numbers
 from correncoder.recording import Array
 
@@ -171,7 +171,7 @@ def _to_contents(blocks: list[_Block]) -> Contents:
 
     for (title, repeat), columns in places.items():
         fs = max(timings[index][0] for index in columns)
-        role = "other" if repeat < 0 else pulse_role(title)
+        role = "other" if repeat < 0 else names.pulse_role(title)
         contents.channels.append(Channel(title, partial(samples, columns), fs, known_role=role))
     return contents
 
@@ -238,7 +238,9 @@ def from_variables(variables: list[Variable], texts: dict[str, list[str]]) -> Co
         return join(stretches)
 
     contents.channels = [
-        Channel(title, partial(samples, row), float(fs[row].max()), known_role=pulse_role(title))
+        Channel(
+            title, partial(samples, row), float(fs[row].max()), known_role=names.pulse_role(title)
+        )
         for row, title in enumerate(titles)
         if is_filled[row].any()
     ]

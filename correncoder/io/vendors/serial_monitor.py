@@ -16,7 +16,7 @@ from typing import NamedTuple
 from correncoder.io.channels import names
 from correncoder.io.file_contents import Contents
 from correncoder.io.text.preamble import stated_rate, stated_start
-from correncoder.io.vendors._channels import FEWEST_SAMPLES, pulse_role
+from correncoder.io.timing.stretches import FEWEST_SAMPLES
 from correncoder.io.vendors._file import File
 
 NAME = "serial monitor"
@@ -74,7 +74,7 @@ def load(file: File) -> Contents:
     contents.start_time = stated_start(above)
     for channel, title in zip(contents.channels, titles, strict=True):
         channel.name, channel.fs = title, stated_rate(above)
-        channel.known_role = "ppg" if title == "S" else pulse_role(title)
+        channel.known_role = "ppg" if title == "S" else names.pulse_role(title)
     return contents
 
 

@@ -8,11 +8,12 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from correncoder.errors import require_extra
 from correncoder.io.file_contents import Channel, Contents, to_datetime, warn
 from correncoder.io.limits import check_bytes, check_size
-from correncoder.io.vendors._channels import Stretch, join
+from correncoder.io.timing.stretches import Stretch, join
 from correncoder.io.vendors._file import File, complaints_of
 from correncoder.recording import Array
 
@@ -20,6 +21,7 @@ NAME = "Vital Recorder"
 SUFFIXES = (".vital",)
 
 _JITTER_S = 0.5
+_CATCHES_UP_WITHIN = 8  # packets
 
 
 def recognises(file: File) -> bool:
@@ -30,6 +32,8 @@ def load(file: File) -> Contents:
     require_extra("formats", f"{file.name}, a Vital Recorder file,", "vitaldb")
     import vitaldb
 
+    # It names the 32-bit formats as C's `long`, which has 64 bits outside Windows.
+    vitaldb.utils.FMT_TYPE_LEN.update({7: ("i", 4), 8: ("I", 4)})
     is_whole, vital = True, vitaldb.VitalFile()
     try:  # vitaldb keeps no limits, and passes over a missing end in silence
         with file.open() as stream:
@@ -55,11 +59,17 @@ def load(file: File) -> Contents:
 
 
 def _samples(track: Any, is_packed: bool) -> Array:
-    """Packets are stamped as they arrive, so only one that is well late follows a gap."""
+    """Packets are stamped as they arrive, so a gap is a delay that later ones never make up."""
     starts_s = np.array([packet["dt"] for packet in track.recs]) - track.recs[0]["dt"]
     counts = np.array([len(packet["val"]) for packet in track.recs])
     check_size(counts.sum())
-    late = np.flatnonzero(np.diff(starts_s) - counts[:-1] / track.srate > _JITTER_S) + 1
+    lags_s = starts_s - (np.cumsum(counts) - counts) / track.srate
+    ahead_s = sliding_window_view(
+        np.pad(lags_s, (0, _CATCHES_UP_WITHIN), "edge"), _CATCHES_UP_WITHIN
+    )
+    jitter_s = -np.quantile(np.diff(lags_s, prepend=0), 0.02)  # how much earlier a packet can be
+    allowed_s = min(_JITTER_S, max(0.6 / track.srate, 2 * jitter_s))
+    late = np.flatnonzero(ahead_s[1:-1].min(axis=1) - lags_s[:-1] > allowed_s) + 1
     stretches = []
     for first, stop in pairwise([0, *late, len(counts)]):
         values = np.concatenate([packet["val"] for packet in track.recs[first:stop]])

@@ -1,7 +1,6 @@
 """XDF, in which LabRecorder stores the streams of Lab Streaming Layer. pyxdf reads it."""
 
 import re
-import struct
 from collections import Counter
 from contextlib import suppress
 from datetime import datetime
@@ -12,8 +11,7 @@ import numpy as np
 from correncoder.errors import InputError, require_extra
 from correncoder.io.channels import names
 from correncoder.io.file_contents import Channel, Contents, warn
-from correncoder.io.limits import check_size
-from correncoder.io.vendors._channels import FEWEST_SAMPLES, count_from, pulse_role, stamped
+from correncoder.io.timing.stretches import FEWEST_SAMPLES, count_from, stamped
 from correncoder.io.vendors._file import File, complaints_of
 from correncoder.recording import Array
 
@@ -29,17 +27,19 @@ def recognises(file: File) -> bool:
 
 def load(file: File) -> Contents:
     require_extra("formats", f"{file.name}, an XDF file,", "pyxdf")
-    with complaints_of("pyxdf") as errors:
-        streams, header = _numeric_streams(file)
+    import pyxdf
+
+    with complaints_of("pyxdf") as errors, file.open() as data:
+        # Its own removal of jitter would close gaps of up to 500 samples.
+        streams, header = pyxdf.load_xdf(data, dejitter_timestamps=False)
     contents = Contents([])
     with suppress(ValueError):
         contents.start_time = datetime.fromisoformat(_text((header or {}).get("info"), "datetime"))
     if errors:
         warn(contents.notes, f"{file.name} is damaged or cut short; its whole parts were read.")
     found = []
-    for stream in _join_restarts(streams):
+    for stream in _join_restarts([s for s in streams if isinstance(s["time_series"], np.ndarray)]):
         title, stamps_s = _text(stream["info"], "name"), stream["time_stamps"]
-        check_size(len(stamps_s))
         if len(stamps_s) < FEWEST_SAMPLES or not stamps_s[-1] > stamps_s[0]:
             continue
         try:
@@ -54,7 +54,7 @@ def load(file: File) -> Contents:
                 f"{channel.device if titled[title, channel.name] > 1 else title} {channel.name}"
             )
         contents.channels.append(channel)
-    count_from(min((channel.start_s for _, channel in found), default=0), contents.channels)
+    count_from(_began_s(streams), contents.channels)
     return contents
 
 
@@ -79,20 +79,12 @@ def _join_restarts(streams: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [stream for stream in filled if any(stream is kept for kept in joined)]
 
 
-def _numeric_streams(file: File) -> tuple[list[dict[str, Any]], Any]:
-    from pyxdf import pyxdf
-
-    # `resolve_streams` would give none of the headers of a file that is cut or damaged further on.
-    headers = []
-    with file.open() as stream, suppress(RuntimeError, struct.error):
-        for chunk in pyxdf._read_chunks(pyxdf.open_xdf(stream)):
-            if chunk.get("channel_format", "string") != "string":
-                headers.append(chunk)
-    check_size(0, sum(abs(int(header["channel_count"])) for header in headers))
-    ids = [header["stream_id"] for header in headers]
-    with file.open() as stream:
-        # Its own removal of jitter would close gaps of up to 500 samples.
-        return pyxdf.load_xdf(stream, ids, dejitter_timestamps=False) if ids else ([], None)
+def _began_s(streams: list[dict[str, Any]]) -> float:
+    """When the recorder first heard of any stream, which is the time that the file states."""
+    times_s = [first_s for stream in streams for first_s in stream["time_stamps"][:1]]
+    for stream in streams:
+        times_s += map(sum, zip(stream["clock_times"][:1], stream["clock_values"], strict=False))
+    return float(min(times_s, default=0))
 
 
 def _child(node: Any, *path: str) -> list[Any]:
@@ -142,7 +134,7 @@ def _by_chunk(stamps_s: Array) -> Array:
 def _role(*descriptions: str) -> names.Role | None:
     """What the most specific description says. A device's own clock is no use beside LSL's."""
     for text in descriptions:
-        role = pulse_role(text) or names.role(text)
+        role = names.pulse_role(text) or names.role(text)
         if role != "unknown":
             return "other" if role in ("time", "counter") else role
     return None

@@ -1,5 +1,6 @@
 """Recorders with several streams: XDF, Vital Recorder, OpenSignals' HDF5 and LabChart."""
 
+import gzip
 import socket
 import struct
 from datetime import UTC, datetime
@@ -109,3 +110,33 @@ def test_labchart_clock_times_with_a_pause_across_midnight(write, pulse):
     recording = read(write(header + "\n".join(rows)))
     assert_allclose(recording.ppg, np.insert(pulse(times_s), 1000, np.full(750, np.nan)))
     assert recording.start_time == datetime(1900, 1, 1, 23, 59, 30)
+
+
+def test_a_stream_that_joined_after_the_markers(write, pulse):
+    header = b"<info><name>m</name><channel_count>1</channel_count><nominal_srate>0</nominal_srate>"
+    header += b"<channel_format>string</channel_format></info>"
+    chunks = {2: header, 3: struct.pack("<BBBd", 1, 1, 8, 500) + b"\1\2go"}
+    markers = b"".join(struct.pack("<BIHI", 4, len(c) + 6, tag, 9) + c for tag, c in chunks.items())
+    recording = read(write(xdf(("Band", "PPG", "a", {"ir": pulse(T)}, 590)) + markers))
+    assert recording.start_time == datetime(2024, 5, 1, 8, 1, 30, tzinfo=UTC)
+
+
+@pytest.mark.parametrize("jitter_s", [0, 0.004])
+@pytest.mark.parametrize(("code", "dtype"), [(5, "<i2"), (7, "<i4"), (8, "<u4")])
+def test_short_losses_and_32_bits_in_a_vital_file(write, pulse, code, dtype, jitter_s):
+    pytest.importorskip("vitaldb")
+
+    def packet(kind, body):
+        return struct.pack("<BI", kind, len(body)) + body
+
+    counts = np.round(1000 * pulse(T) + 2000).astype(dtype)
+    about = struct.pack("<HBBI5sIffIfdd", 1, 1, code, 5, b"PLETH", 0, 0, 1, 0, 50, 1, 0)
+    parts = [b"VITA" + struct.pack("<IH", 3, 10) + bytes(10), packet(0, about)]
+    is_kept = ~np.isin(np.arange(1000) // 10, [20, 45, 70])
+    for first in np.flatnonzero(is_kept)[::10]:
+        head = struct.pack(
+            "<HdHI", 10, 1.6e9 + T[first] + jitter_s * (first % 3 - 1) * (first > 0), 1, 10
+        )
+        parts.append(packet(1, head + counts[first : first + 10].tobytes()))
+    recording = read(write(gzip.compress(b"".join(parts)), "a.vital"))
+    assert_array_equal(recording.ppg, np.where(is_kept, counts, np.nan))

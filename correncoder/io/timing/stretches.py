@@ -1,13 +1,11 @@
 """Even channels from what recorders write: stretches with pauses, or samples with stamps."""
 
-import re
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from correncoder.io.channels import names
 from correncoder.io.file_contents import Channel, warn
 from correncoder.io.limits import check_span
 from correncoder.io.timing.repair import continuous_stamps, rising_stamps
@@ -16,7 +14,6 @@ from correncoder.recording import Array
 
 FEWEST_SAMPLES = 16
 _UNKNOWN_PAUSE_S = 10.0
-_PULSE = re.compile(r"(?i)(finger|ear|toe|raw)?[ _]?pulse?[ _]?(\d|raw|sensor|transducer)?")
 
 
 class Stretch(NamedTuple):
@@ -25,15 +22,6 @@ class Stretch(NamedTuple):
     start_s: float
     fs: float
     values: Array
-
-
-def pulse_role(name: str) -> names.Role | None:
-    """In a recorder of waveforms, `Pulse` is the PPG. In an oximeter's table it is a rate.
-
-    A channel that is called PPG gets the role too, so that it still comes first.
-    """
-    is_called_ppg = names.role(name) == "ppg" and names.ppg_rank(name) == 0
-    return "ppg" if is_called_ppg or _PULSE.fullmatch(name.strip()) else None
 
 
 def block_starts_s(
