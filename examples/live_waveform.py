@@ -7,7 +7,7 @@ python examples/live_waveform.py --replay night.csv
 import argparse
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -18,14 +18,14 @@ from correncoder.io.live import read_live
 SHOWN_S = 30
 
 
-def from_port(port: str, baud: int, channel: str | None) -> Iterator[Sequence[float]]:
+def from_port(port: str, baud: int, channel: str | None, fs: float) -> Iterator[np.ndarray]:
     """The samples of a sensor that prints one on each line."""
     import serial
 
     with serial.Serial(port, baud) as connection:
         # read_live asks for whatever has arrived, which pyserial has no call for.
         connection.read1 = lambda size: connection.read(connection.in_waiting or 1)
-        yield from read_live(connection, channel)
+        yield from read_live(connection, channel, fs)
 
 
 def replay(recording: correncoder.Recording, speed: float) -> Iterator[np.ndarray]:
@@ -48,7 +48,7 @@ def main() -> None:
     parser.add_argument("--save", metavar="PICTURE", help="keep the last picture")
     args = parser.parse_args()
     if args.port:
-        fs, chunks = args.fs, from_port(args.port, args.baud, args.channel)
+        fs, chunks = args.fs, from_port(args.port, args.baud, args.channel, args.fs)
     else:
         recording = correncoder.read(args.replay, args.channel, args.fs)
         fs, chunks = recording.fs, replay(recording, args.speed)

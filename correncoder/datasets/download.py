@@ -4,19 +4,17 @@ import json
 import logging
 import os
 import re
-import time
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from email.utils import mktime_tz, parsedate_tz
-from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 from urllib.parse import quote
 
 import pooch
 import requests
+from requests.adapters import HTTPAdapter, Retry
 from tqdm import tqdm
 
 from correncoder.datasets import data_root
@@ -24,12 +22,25 @@ from correncoder.datasets.sources import SOURCES, RemoteFile, Source
 from correncoder.errors import DatasetError
 from correncoder.phrases import printable
 
-_RETRY_WAITS_S = (1.0, 3.0, 9.0)
 _TIMEOUT_S = 30
 _LONGEST_WAIT_S = 120
 _MOST_PAGES = 50
 
-_T = TypeVar("_T")
+
+class _Refused(Exception):
+    """The host's last word. It is no `ValueError`, after which pooch would ask again."""
+
+
+class _Retry(Retry):
+    def parse_retry_after(self, retry_after: str) -> float:
+        if (wait_s := super().parse_retry_after(retry_after)) > _LONGEST_WAIT_S:
+            raise _Refused(f"the host is busy, and asks for a wait of {wait_s:.0f} s")
+        return wait_s
+
+
+_RETRY = _Retry(
+    3, status_forcelist=(408, 429, 500, 502, 503, 504), backoff_factor=1.5, raise_on_status=False
+)
 
 
 def download(
@@ -61,10 +72,10 @@ def download(
         with bar, _quiet_pooch():
             for file in bar:
                 wanted = file.name
-                _retry(partial(_fetch, file, folder))
+                _fetch(file, folder)
         if source.members and not sum(_unpack(folder / f.name, source.members) for f in files):
             raise DatasetError("it holds no recordings")
-    except (requests.RequestException, ValueError) as error:
+    except (requests.RequestException, ValueError, _Refused) as error:
         raise DatasetError(
             f"Could not get {wanted} from {url}: {_cause(error)}. Run the command again to go "
             f"on, or download {name} by hand: {source.by_hand} {folder}."
@@ -76,7 +87,7 @@ def _list_files(source: Source, url: str) -> list[RemoteFile]:
     files: list[RemoteFile] = []
     more = ""
     for _ in range(_MOST_PAGES):
-        text = _retry(partial(_text_of, f"{url}/{source.index}{more}"))
+        text = _text_of(f"{url}/{source.index}{more}")
         try:
             files += source.parse(url, text)
         except (ValueError, KeyError, TypeError, SyntaxError):  # such as a sign-in page
@@ -97,8 +108,10 @@ def _text_of(url: str) -> str:
 
 def _fetch(file: RemoteFile, folder: Path) -> None:
     """Pooch skips a file that is right, and moves a new one into place only once it is."""
-    target = folder / file.name
-    pooch.retrieve(file.url, file.checksum, target.name, target.parent, downloader=_get)
+    store = pooch.Pooch(
+        folder, "", {file.name: file.checksum}, {file.name: file.url}, retry_if_failed=2
+    )
+    store.fetch(file.name, downloader=_get)
 
 
 def _unpack(archive: Path, members: str) -> int:
@@ -124,13 +137,16 @@ def _get(url: str, output: str, *_pooch: Any, **_options: Any) -> None:
 
 def _open(url: str) -> requests.Response:
     headers = {"User-Agent": f"correncoder/{version('correncoder')}"}
-    response = requests.get(url, headers=headers, stream=True, timeout=_TIMEOUT_S)
+    with requests.Session() as session:
+        for scheme in ("http://", "https://"):
+            session.mount(scheme, HTTPAdapter(max_retries=_RETRY))
+        response = session.get(url, headers=headers, stream=True, timeout=_TIMEOUT_S)
     if response.ok:
         return response
     with response:
         body = next(response.iter_content(1 << 16), b"").decode(errors="replace")
     cause = f"the host answered {response.status_code} ({response.reason}){_message_in(body)}"
-    raise requests.HTTPError(cause, response=response)
+    raise _Refused(cause)
 
 
 def _message_in(text: str) -> str:
@@ -141,40 +157,8 @@ def _message_in(text: str) -> str:
         return ""
 
 
-def _retry(action: Callable[[], _T]) -> _T:
-    for wait_s in _RETRY_WAITS_S:
-        asked_s = 0.0
-        try:
-            return action()
-        except requests.HTTPError as error:
-            assert error.response is not None
-            status = error.response.status_code
-            if status < 500 and status not in (408, 429):  # a refusal is final
-                raise
-            asked_s = _seconds_until(error.response.headers.get("Retry-After", ""))
-            if asked_s > _LONGEST_WAIT_S:
-                raise DatasetError(
-                    f"{error}. It asks for a wait of {asked_s:.0f} s, and this command waits "
-                    f"{_LONGEST_WAIT_S} s at most"
-                ) from error
-        except (requests.RequestException, ValueError):  # the latter is a wrong checksum
-            pass
-        if asked_s > wait_s:
-            logging.getLogger(__name__).warning("Waiting %.0f s, as the host asks.", asked_s)
-        time.sleep(max(wait_s, asked_s))
-    return action()
-
-
-def _seconds_until(retry_after: str) -> float:
-    """The header holds a number of seconds, or a date in GMT."""
-    if retry_after.strip().isdecimal():
-        return float(retry_after)
-    date = parsedate_tz(retry_after)
-    return mktime_tz(date) - time.time() if date else 0.0
-
-
 def _cause(error: Exception) -> str:
-    if isinstance(error, requests.HTTPError | DatasetError):
+    if isinstance(error, _Refused | DatasetError):
         return str(error)
     if isinstance(error, requests.exceptions.SSLError):
         return "no secure connection could be made"

@@ -15,11 +15,12 @@ from correncoder.datasets import Data
 from correncoder.datasets.marks import with_model_labels
 from correncoder.datasets.patients import with_patients
 from correncoder.errors import ChannelError, ConfigError, DatasetError, InputError, InputWarning
-from correncoder.io import find_recordings, formats
+from correncoder.io import find_recordings
 from correncoder.io.channels import names
 from correncoder.io.channels.choose import find_channel, listing
 from correncoder.io.file_contents import Contents
 from correncoder.io.reader import to_recording
+from correncoder.io.search import opened
 from correncoder.phrases import count
 from correncoder.recording import Record, WaveformKind
 
@@ -122,7 +123,7 @@ def _load_record(
     fs: float | None,
     kind: WaveformKind | None,
 ) -> Record:
-    with formats.opened(path) as contents:
+    with opened(path) as contents:
         key = _breathing_index(contents, kind) if breathing_channel is None else breathing_channel
         label = find_channel(contents, key).name
         kind = kind or names.breathing_kind(label)

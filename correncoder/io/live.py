@@ -46,7 +46,8 @@ def read_live(
     if not head:
         return
     layout = find_layout("\n".join(head), "The input")
-    table, head = _Table(layout), head[len(layout.preamble) :]
+    head = head[len(layout.preamble) :]
+    table = _Table(layout, skips_totals=not (head and _TOTAL.search(head[0])))
     ppg, time, unit_s = table.choose(head[: round(4 * _HEAD_S * fs)], channel, fs, say)
     grid = LiveGrid(fs)
     for some in map(table.rows, chain([head], arriving)):
@@ -73,10 +74,10 @@ def _lines(source: io.BufferedIOBase) -> Iterator[list[str]]:
 
 
 class _Table:
-    """Reads the lines below a table's header."""
+    """Reads the lines below a table's header. A word such as `mean` may label every sample."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+    def __init__(self, layout: Layout, skips_totals: bool = True) -> None:
+        self._layout, self._skips_totals = layout, skips_totals
         self._notes: list[str] = []
         self._last: dict[int, float] = {}
 
@@ -110,8 +111,7 @@ class _Table:
         rows, width = [], len(self._layout.kinds)
         for line in lines:
             row = self._layout.cells(line)
-            is_total = _TOTAL.search(line) and not self._layout.is_data(row)
-            if not (cells.is_comment(line) or is_total):
+            if not (cells.is_comment(line) or (self._skips_totals and _TOTAL.search(line))):
                 is_whole = len(row) >= min(width, self._layout.cells_a_row) and not any(row[width:])
                 rows.append([*row, *[""] * width] if is_whole else [f"{line[:40]} "] * width)
         return rows

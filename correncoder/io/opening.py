@@ -1,3 +1,4 @@
+<<<<<<< Updated upstream
 """The table of formats, and opening a file as the one that it is.
 
 What no format claims by its first bytes is offered to the vendors, and is otherwise read as text.
@@ -209,3 +210,6 @@ def _recognise(
         if re.match(magic, head, re.DOTALL):
             raise FileError(f"{source} is {what}.")
     return loader(FORMATS[-1])
+=======
+"""The general formats, which `opening` lists. Each has a module with `load(path) -> Contents`."""
+>>>>>>> Stashed changes

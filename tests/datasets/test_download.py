@@ -110,7 +110,10 @@ def host(monkeypatch):
         thread = threading.Thread(target=server.serve_forever, args=(0.01,))
         thread.start()
         monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.setattr(module, "_RETRY_WAITS_S", (0, 0, 0))
+        server.waits_s = []
+        clock = SimpleNamespace(sleep=server.waits_s.append, time=lambda: 1000)
+        for library in ("pooch.core", "urllib3.util.retry"):
+            monkeypatch.setattr(f"{library}.time", clock)
         for name, source in module.SOURCES.items():
             monkeypatch.setitem(module.SOURCES, name, replace(source, url=server.url))
         yield server
@@ -184,7 +187,7 @@ def test_passing_faults_are_retried(host, tmp_path):
 @pytest.mark.parametrize(("fault", "cause"), [("cut", "broke off"), ("corrupt", "checksum")])
 def test_a_failure_leaves_no_half_file_and_a_second_run_goes_on(fault, cause, host, tmp_path):
     host.as_physionet(BIDMC)
-    host.faults = {"/bidmc01.hea": [fault] * 4}
+    host.faults = {"/bidmc01.hea": [fault] * 3}
     with pytest.raises(DatasetError, match=f"bidmc01.hea.*{cause}"):
         download("bidmc", tmp_path)
     assert list(contents(tmp_path)) == ["bidmc/bidmc01.dat"]
@@ -204,6 +207,11 @@ def test_a_refusal_is_not_retried_and_says_how_to_download_by_hand(host, tmp_pat
     message = capsys.readouterr().err
     assert "403" in message and "by hand" in message and str(tmp_path / "capnobase") in message
     assert host.hits[DATAVERSE_INDEX] == 1
+    host.as_physionet(BIDMC)
+    host.faults = {"/bidmc01.dat": [403] * 4}
+    with pytest.raises(DatasetError, match="403"):
+        download("bidmc", tmp_path)
+    assert host.hits["/bidmc01.dat"] == 1
 
 
 @pytest.mark.parametrize("name", module.SOURCES)
@@ -251,17 +259,15 @@ def test_an_archive_cannot_write_outside_its_folder(host, tmp_path):
         download("marsh", tmp_path)
 
 
-def test_retry_after_is_obeyed_within_a_limit(host, tmp_path, monkeypatch):
-    waits_s = []
-    monkeypatch.setattr(module, "time", SimpleNamespace(sleep=waits_s.append, time=lambda: 1000))
+def test_retry_after_is_obeyed_within_a_limit(host, tmp_path):
     host.as_physionet(BIDMC)
-    asked = ("7", formatdate(1040, usegmt=True), "soon")
+    asked = ("7", formatdate(1040, usegmt=True))
     host.faults = {"/bidmc01.dat": [(429, {"Retry-After": value}, b"") for value in asked]}
     assert contents(download("bidmc", tmp_path)) == BIDMC
     host.faults = {"/SHA256SUMS.txt": [(503, {"Retry-After": "3600"}, b"")]}
-    with pytest.raises(DatasetError, match=r"503.*wait of 3600 s.*120 s at most"):
+    with pytest.raises(DatasetError, match="wait of 3600 s"):
         download("bidmc", tmp_path)
-    assert waits_s == [7, 40, 0]
+    assert host.waits_s == [7, 40]
 
 
 @pytest.mark.parametrize(

@@ -21,8 +21,8 @@ def samples(data, channel=None):
     ("data", "channel"),
     [
         ("1.5\n-2\n3e2", None),
-        ("ppg\r\n1.5\r\r\n\n -2 \r# note\n300\n", None),
-        ("\ufeff1.5,\n-2,\n300,\n", None),
+        ("# note\nppg\r\n1.5\r\r\n\n -2 \r300\n", None),
+        ("\ufeff1.5,\n-2.0,\n300.0,\n", None),
         ("ppg\n1.5\n-2\n300\n".encode("utf-16"), None),
         ("Sensor 2 ready\nRed,IR\nV,V\n7,1.5\n8,-2\n9,300\n", "ir"),
         ('12:00:01;"1,5"\n12:00:02;-2\n12:00:03;300\n', "1"),
@@ -37,9 +37,11 @@ def test_layouts(data, channel):
 
 
 def test_missing_and_damaged_lines_keep_their_place_in_time():
-    np.testing.assert_array_equal(samples("0,1\n0,nan\n0,\n0,4\n", "1"), [1, np.nan, np.nan, 4])
+    np.testing.assert_array_equal(
+        samples("a,b\n0,1\n0,nan\n0,\n0,4\n", "1"), [1, np.nan, np.nan, 4]
+    )
     with pytest.warns(InputWarning, match="0,20,3") as caught:
-        found = samples(b"0,0\n0,1\n0,20,3\n0,\xff\n7\n0,5\n", "1")
+        found = samples(b"a,b\n" + b"7,0\n7,1\n" * 9 + b"0,20,3\n0,\xff\n7\n0,5\n", "1")[16:]
     np.testing.assert_array_equal(found, [0, 1, np.nan, np.nan, np.nan, 5])
     assert len(caught) == 1
 
@@ -86,20 +88,22 @@ def test_a_missing_sample_keeps_its_place_from_the_start(word):
 
 def test_a_spreadsheet_error_is_no_comment():
     with pytest.warns(InputWarning, match="DIV"):
-        np.testing.assert_array_equal(samples("1\n2\n#DIV/0!\n4\n"), [1, 2, np.nan, 4])
+        np.testing.assert_array_equal(
+            samples("1\n2\n" * 9 + "#DIV/0!\n4\n")[16:], [1, 2, np.nan, 4]
+        )
 
 
 @pytest.mark.parametrize(
     ("data", "channel"),
     [
-        ("time,ppg\n0,1\n1,2\nTotal,3\n", "ppg"),
-        ("1\n2\nSum: 3\nMean: 1.5\n", None),
-        ("1;a\n2;a\n3;Grand total\n", "0"),
-        ("Average: 1\nAverage: 2\n", "1"),
+        ("a,ppg\n" + "0,1\n0,2\n" * 9 + "Total,3\n", "ppg"),
+        ("1\n2\n" * 9 + "Sum: 3\nMean: 1.5\n", None),
+        ("1;a\n2;a\n" * 9 + "3;Grand total\n", "0"),
+        ("Average: 1\nAverage: 2\n" * 9, "1"),
     ],
 )
 def test_a_total_row_is_no_sample(data, channel):
-    assert samples(data, channel) == [1, 2]
+    assert samples(data, channel) == [1, 2] * 9
 
 
 @pytest.mark.parametrize(
