@@ -1,4 +1,3 @@
-<<<<<<< Updated upstream
 """The table of formats, and opening a file as the one that it is.
 
 What no format claims by its first bytes is offered to the vendors, and is otherwise read as text.
@@ -210,6 +209,3 @@ def _recognise(
         if re.match(magic, head, re.DOTALL):
             raise FileError(f"{source} is {what}.")
     return loader(FORMATS[-1])
-=======
-"""The general formats, which `opening` lists. Each has a module with `load(path) -> Contents`."""
->>>>>>> Stashed changes
