@@ -126,6 +126,12 @@ def to_table(
     name: str, header: list[str], rows: dict[int, list[str]], ignored: Sequence[str] = ()
 ) -> Table:
     """`rows` are as `read_rows` gives them. The `ignored` keys of `_COLUMNS` are not looked for."""
+    first = next(iter(rows.values()), [])
+    if any(map(seconds_in_unit, first)) and not re.search(r"\d", "".join(first)):  # a row of units
+        header = [
+            f"{cell} ({unit})" if unit else cell for cell, unit in zip(header, first, strict=True)
+        ]
+        rows = dict(list(rows.items())[1:])
     names = list(map(_bare, header))
     is_bids = {"onset", "duration"} <= set(header)
     places = {}
@@ -155,12 +161,13 @@ def to_table(
             f"{name} has no column named label, but has {some(unknown)}: give that name to the "
             "column of the conditions."
         )
-    cells, spelled = {}, dict[str, str]()
+    cells, spelled, people = {}, dict[str, str](), dict[Key, str]()
     for number, row in rows.items():
         own = {column: row[at] for column, at in places.items() if row[at] not in MISSING}
         label = row[places["label"]] if "label" in places else ""  # "None" may be a condition
         label = "unlabelled" if label in ("", "n/a") else spelled.setdefault(plain(label), label)
-        cells[number] = dict.fromkeys(_COLUMNS, "") | own | {"label": label}
+        subject = people.setdefault(key(own.get("subject", "")), own.get("subject", ""))
+        cells[number] = dict.fromkeys(_COLUMNS, "") | own | {"label": label, "subject": subject}
     blank = [number for number, row in cells.items() if not (row["subject"] or row["file"])]
     if 0 < len(blank) < len(cells):
         raise FileError(

@@ -106,6 +106,7 @@ def test_what_could_be_read_two_ways_is_refused(text, message):
         "start,end,label,notes\n60,180,rest,calm\n180,420,task,\n",
         "start (min),end,label\n1,3,rest\n3,7,task\n",
         "start,duration,unit,label\n1,2,min,rest\n180,240,s,task\n",
+        "subject,start,duration,label\n,min,min,\nben,1,2,rest\nBen,3,4,task\n",
         "start_sample,end_sample,label\n600,1800,rest\n1800,4200,task\n",
         "start,end,label\n60,100,rest\n100,180,REST\n180,420,task\n",
         "onset,duration,trial_type,id,filename,offset\n60,120,rest,1,a.png,0.2\n"
