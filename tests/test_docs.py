@@ -86,6 +86,13 @@ def test_the_walkthrough_shows_what_predict_gives(data_root, tmp_path, monkeypat
     assert [float(x) for x in number.findall(shown)] == expected
 
 
+def test_the_benchmarks_example_writes_its_table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs" / "benchmark.md").read_text(encoding="utf-8")
+    exec(re.search(r"(?s)```python\n(.*?)```", page)[1], {"__name__": "__main__"})
+    assert "| mine | 0." in Path("results.md").read_text(encoding="utf-8")
+
+
 def test_the_walkthrough_explains_every_shared_reason():
     page = (ROOT / "docs" / "walkthrough.md").read_text(encoding="utf-8")
     reasons = [text for name, text in vars(reliability).items() if name.endswith("_REASON")]

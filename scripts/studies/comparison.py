@@ -14,6 +14,7 @@ from studies.store import Figures, markdown, number, pooled, save_experiment
 
 DATASETS = SCORED
 _MINUTE_S = 60.6
+_WAVEFORMS = ("robust_cv", "robust_unseen", "correncoder", "welch", "neurokit2")
 CLASSICAL = ("welch", "ar-fusion", "smart-fusion", "pulse-interval", "pulse-decomposition")
 
 
@@ -40,16 +41,13 @@ class Row:
 
 
 _CLASSICAL = [Row(f"`{method}`", method.replace("-", "_")) for method in CLASSICAL]
-_DRAWING = [
+ROWS = [
     Row("`robust`, patients unseen", "robust_cv"),
     Row("`robust`, data set unseen", "robust_unseen"),
     Row("`correncoder`", "correncoder", ("capnobase_loso", "capnobase_kfold")),
     Row("`pls`", "pls", ("pls_loso",)),
     *_CLASSICAL,
     Row("NeuroKit2", "neurokit2"),
-]
-ROWS = [
-    *_DRAWING,
     Row("HeartPy", "heartpy"),
     Row("constant", "constant"),
     Row("reference waveform", "reference_waveform"),
@@ -79,7 +77,8 @@ def _waveforms(results: Path) -> str:
         best, unshifted = figures["r_best"], figures["r"]
         return "–" if np.isnan(best) else f"{best:.2f} ({unshifted:z.2f})"
 
-    rows = [[row.label, *(cell(row.figures(results, d)) for d in DATASETS)] for row in _DRAWING]
+    shown = (row for row in ROWS if row.experiment in _WAVEFORMS)
+    rows = [[row.label, *(cell(row.figures(results, d)) for d in DATASETS)] for row in shown]
     return markdown(["r", *DATASETS.values()], rows)
 
 

@@ -18,7 +18,7 @@ from correncoder.dsp.windows import Windows
 from correncoder.evaluation.metrics import TOLERANCE_BPM, summarise
 from correncoder.evaluation.scoring import WINDOW_S, reference_waveform, score_method
 from correncoder.recording import Array, Record
-from studies.store import load_table, save_table
+from studies.store import save_table
 
 CUTOFFS_HZ = (3.0, 4.0, 5.0, 6.0, 8.0, 12.0)
 _STEP_S = 5.0
@@ -40,12 +40,3 @@ def measure(results: Path, runs: Path) -> None:
         windows = score_method(records, "pulse-decomposition", step_s=_STEP_S, cutoff_hz=cutoff_hz)
         rows.append({"cutoff_hz": cutoff_hz} | summarise(windows[is_clear]))
     save_table(results, "decomposition_cutoff", pd.DataFrame(rows))
-
-
-def _table(results: Path) -> str:
-    table = load_table(results, "decomposition_cutoff")
-    cells = (f"{row.mae_bpm:.2f} ({row.cutoff_hz:g} Hz)" for row in table.itertuples())
-    return f"The MAE on challenge2015 is {', '.join(cells)}."
-
-
-TABLES = {"decomposition-cutoff": _table}

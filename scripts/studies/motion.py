@@ -23,7 +23,6 @@ from correncoder.recording import Array, Record
 from studies.store import (
     load_table,
     markdown,
-    metric_cells,
     number,
     pooled,
     save_experiment,
@@ -184,16 +183,12 @@ def _breathing_table(results: Path) -> str:
 
 
 def _fatigueset_table(results: Path) -> str:
-    names = {
-        "`motion`": "motion_fatigueset",
-        "`robust`, folds by patient": "robust_cv",
-        "constant 15": "constant_fatigueset",
-    }
-    rows = [
-        [label, *(metric_cells(pooled(results, name, "fatigueset", s))[0] for s in _COMPARED_S)]
-        for label, name in names.items()
-    ]
-    return markdown(["FatigueSet, MAE (95% CI)", *(f"{s} s" for s in _COMPARED_S)], rows)
+    names = ("motion_fatigueset", "constant_fatigueset", "robust_cv")
+    ours, guess, robust = (number(pooled(results, n, "fatigueset")["mae_bpm"]) for n in names)
+    return (
+        f"Against FatigueSet's chest strap, its MAE is {ours}, a constant's {guess}, and that of "
+        f"`robust` by folds {robust}."
+    )
 
 
 def _draw(results: Path) -> Figure:

@@ -67,10 +67,18 @@ def _table(results: Path) -> str:
     for name, label in _LABELS.items():
         own = found[name]
         shares = (number(own[key], ".0%") for key in ("reliable_coverage", "reliable_within_2"))
-        drawn = number(own["r_best"]), number(own["r"], "z.2f")
-        rows.append([label, metric_cells(own)[0], number(own["changing_mae_bpm"]), *shares, *drawn])
-    header = ["nine labs", "MAE (95% CI)", "MAE, changing rate", "reliable", "of those, within 2"]
-    return markdown([*header, "r", "r, no shift"], rows)
+        rows.append(
+            [
+                label,
+                metric_cells(own)[0],
+                number(own["changing_mae_bpm"]),
+                *shares,
+                number(own["r_best"]),
+            ]
+        )
+    return markdown(
+        ["nine labs", "MAE (95% CI)", "changing rate", "reliable", "of those, within 2", "r"], rows
+    )
 
 
 def _headline(results: Path) -> str:

@@ -95,13 +95,12 @@ def _table(results: Path) -> str:
         spreads = (f"{bias:.2f} ({sd:.2f})" for bias, sd in (errors_bpm, bland_altman(alone)))
         rows.append([f"{window_s} s", mae_bpm, mae(alone), mae(constant), *spreads])
     oracle = settings["alone_index"].sort_values("mae_bpm").drop_duplicates("record")
-    rows += [
-        ["oracle, with index", 2.05, mae(oracle), *"–––"],
-        ["calibrated on 120 s, scored after", "–", mae(settings["calibrated"]), *"–––"],
-        ["90 s, scored likewise", "–", mae(settings["uncalibrated"]), *"–––"],
-    ]
+    rows.append(["oracle, with index", 2.05, mae(oracle), *"–––"])
     header = ["window", "paper's MAE", "ours", "constant 15", "paper's bias (SD)", "ours"]
-    return markdown(header, rows)
+    return (
+        f"{markdown(header, rows)}\n\nCalibrated on two minutes, the MAE after them is "
+        f"{mae(settings['calibrated'])}, against {mae(settings['uncalibrated'])} at 90 s."
+    )
 
 
 TABLES = {"welch": _table}

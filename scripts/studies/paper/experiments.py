@@ -72,6 +72,5 @@ class Reading:
 READINGS = (
     Reading("_bin_inside", "bin, no context", {"readout": "bin", "context": False}),
     Reading("_inside", "refined, no context", {"context": False}),
-    Reading("_bin", "bin, context", {"readout": "bin"}),
     Reading("", "refined, context", {}),
 )

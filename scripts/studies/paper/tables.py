@@ -15,7 +15,6 @@ from studies.paper.experiments import (
 )
 from studies.seeds import middle_and_range
 from studies.store import (
-    METRIC_HEADER,
     load_table,
     markdown,
     metric_cells,
@@ -52,7 +51,7 @@ def _rate_rows(results: Path, window_s: float) -> Iterable[list[object]]:
         ours = (pair(experiment.name + r.suffix, experiment.dataset) for r in READINGS)
         cells = (" / ".join(map(verdict, found, reported)) for found in ours)
         yield [experiment.label, window_s, _slashed(reported), *cells]
-    for dataset, title in DATASETS.items():
+    for dataset, title in DATASETS.items() if window_s == TABLE_WINDOWS_S[0] else ():
         floors = (f"paper_reference{'_bin' if 'readout' in r.options else ''}" for r in READINGS)
         cells = (_slashed(pair(name, dataset)) for name in floors)
         yield [f"*{title}, reference waveform*", window_s, "–", *cells]
@@ -72,12 +71,14 @@ def _recipe(results: Path) -> str:
 
 
 def _in_full(results: Path) -> str:
-    rows = [[e.label, *metric_cells(pooled(results, e.name, e.dataset))] for e in EXPERIMENTS]
-    rows += [
-        [f"*{title}, constant 15*", *metric_cells(pooled(results, "paper_constant", dataset))]
-        for dataset, title in DATASETS.items()
+    found = {e.label: pooled(results, e.name, e.dataset) for e in EXPERIMENTS}
+    for dataset, title in DATASETS.items():
+        found[f"*{title}, constant 15*"] = pooled(results, "paper_constant", dataset)
+    rows = [
+        [label, metric_cells(figures)[0], number(figures["within_2"], ".0%")]
+        for label, figures in found.items()
     ]
-    return markdown(["30.6 s", *METRIC_HEADER], rows)
+    return markdown(["30.6 s", "MAE (95% CI)", "within 2"], rows)
 
 
 def _quartiles(values: pd.Series) -> str:

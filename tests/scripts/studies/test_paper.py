@@ -1,20 +1,23 @@
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from correncoder.errors import FileError
-from correncoder.training.run_folder import RunFolder
 from studies import paper
 from studies.paper import shapes
 from studies.paper.tables import verdict
+from studies.provenance import ROOT
 from studies.store import save_table
 
 
 def test_an_absent_or_unfinished_sweep_is_refused(tmp_path):
     with pytest.raises(FileError, match=r"no sweep.*experiment=capnobase_loso"):
         paper.measure(tmp_path / "results", tmp_path)
-    RunFolder(tmp_path / "capnobase_loso", {}, {}, [["a"], ["b"]]).claim()
-    with pytest.raises(FileError, match="Only 0 of 2 folds"):
+    shutil.copytree(ROOT / "tests/fixtures/release/runs/finished", tmp_path / "capnobase_loso")
+    (tmp_path / "capnobase_loso/fold_1/metrics.json").unlink()
+    with pytest.raises(FileError, match="Only 1 of 2 folds"):
         paper.measure(tmp_path / "results", tmp_path)
     assert not (tmp_path / "results").exists()
 
