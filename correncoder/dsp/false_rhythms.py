@@ -30,7 +30,7 @@ def novelty(ppg: Array, windows: Windows) -> Array:
     """
     span = STRETCH + LONGEST_LOOP
     latest = len(ppg) - span - round(QUALITY_FS)  # the resampler disturbs the last samples
-    if latest < 0:
+    if latest < 0 or not len(windows):
         return np.ones(len(windows))
     hops = (windows.end_s * QUALITY_FS - span).clip(0, latest) // HOP
     firsts, of_window = np.unique(hops.astype(np.int64) * HOP, return_inverse=True)
