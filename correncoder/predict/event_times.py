@@ -7,7 +7,7 @@ from datetime import UTC
 
 from correncoder.errors import FileError, InputWarning
 from correncoder.io.channels.names import seconds_in_unit, words
-from correncoder.io.text.cells import DATE, day_number, to_number, zone_offset_s
+from correncoder.io.text.cells import DATE, day_number, respell, to_number, zone_offset_s
 from correncoder.predict.events_table import Rows, Table
 from correncoder.recording import Recording
 from correncoder.results import Estimate
@@ -21,6 +21,7 @@ _EITHER = re.compile(r"[1-9]\d{0,2}[,.]\d{3}")  # 1,200 may be 1200 or 1.2
 def place(table: Table, rows: Rows, recording: Recording | Estimate) -> list[tuple[float, float]]:
     """Each row's start and end; NaN where it can't be read."""
     start, remarks = recording.start_time, set()
+    rows = {n: row | {c: respell(row[c]) for c in ("start", "end")} for n, row in rows.items()}
     wall_s = start.replace(tzinfo=UTC).timestamp() if start else math.nan
     cells = [row[column] for row in rows.values() for column in ("start", "end", "duration")]
     sure = (cell for cell in cells if not _EITHER.fullmatch(cell) and ":" not in cell)

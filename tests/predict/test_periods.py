@@ -41,6 +41,7 @@ def spans(text, recording=NIGHT, path="study/p1/night.csv"):
         "start,end,label\n23:59,00:01,rest\n12:01 AM,12:05 AM,task\n",
         "Start time,Duration,Stage\n23:59:00,0:02:00,rest\n00:01:00,4:00,task\n",
         "start,end,label\n2024-03-04T23:59,2024-03-05T00:01,rest\n05/03/2024 00:01,00:05,task\n",
+        "start,duration,label\n2024-03-04_23-59-00,120,rest\n2024-03-05_00-01-00,240,task\n",
         "date,start,end,label\n3/4/2024,23:59,00:01,rest\n3/5/2024,00:01,00:05,task\n",
         "start,duration,label\n60,60,rest\n120,30,rest\n140,40,rest\n180,240,task\n",
         "file,start,end,label\nnight,60,180,rest\np1\\Night.csv,180,420,task\nnight2,0,9,x\n",
