@@ -23,21 +23,20 @@ def read_accel(
     with opened(path, for_accel=True) as contents:
         axes = _axes(contents)
         timing = Timing(contents, None, ppg_timing.zone)
-        if timing.rough_rate(axes[0]) is None:
+        own = timing.timeline(axes[0], beside=axes) if timing.rough_rate(axes[0]) else None
+        notes += [f"{contents.source}: {note}" for note in contents.notes]
+        if own is None:
             if len(axes[0].values) != length:
                 raise SamplingRateError(
                     f"{contents.source} has no sampling rate or time column, and not one row for "
                     "each PPG sample: add a time column to it."
                 )
             notes.append(f"{contents.source} has no times; its rows were paired with the PPG's.")
-            notes += _own_notes(contents)
             return np.column_stack([axis.values for axis in axes])
-        own = timing.timeline(axes[0], beside=axes)
         start_s, basis = start_after(ppg, own)
         aligned = np.empty((length, len(axes)), order="F")
         for column, axis in zip(aligned.T, axes, strict=True):
             column[:] = align(own.place(axis.values), own.fs, start_s, ppg.fs, length)
-    notes += _own_notes(contents)
     covered = float(np.isfinite(aligned[:, 0]).mean())
     if not covered:
         raise FileError(
@@ -54,10 +53,6 @@ def read_accel(
     if covered < 0.9:
         warn(notes, f"{contents.source} covers only {covered:.0%} of the PPG.")
     return aligned
-
-
-def _own_notes(contents: Contents) -> list[str]:
-    return [f"{contents.source}: {note}" for note in contents.notes]
 
 
 def _axes(contents: Contents) -> list[Channel]:

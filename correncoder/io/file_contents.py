@@ -11,7 +11,6 @@ import numpy as np
 
 from correncoder.errors import InputWarning
 from correncoder.io.channels import names
-from correncoder.io.long_columns import pieces
 from correncoder.recording import Array
 
 NO_DATE = date(1900, 1, 1)
@@ -61,8 +60,7 @@ class Channel:
         if self.kind == "text":
             return np.empty(0)
         values = np.require(self.load(), np.float64, ["C_CONTIGUOUS", "WRITEABLE", "ENSUREARRAY"])
-        for piece in pieces(len(values)):
-            values[piece][np.isinf(values[piece])] = np.nan
+        values[np.isinf(values)] = np.nan
         return values
 
     def take(self) -> Array:

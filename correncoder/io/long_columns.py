@@ -42,14 +42,17 @@ def keep_in_place(values: Array, keep: Array) -> Array:
     return values[:count]
 
 
-class Gathered(array):  # type: ignore[type-arg]
+class Gathered:
     """A column of unknown length. It grows in place, where joining its parts would double it."""
 
-    def __new__(cls) -> "Gathered":
-        return super().__new__(cls, "d")
+    def __init__(self) -> None:
+        self._values = array("d")
+
+    def __len__(self) -> int:
+        return len(self._values)
 
     def add(self, part: ArrayLike) -> None:
-        self.frombytes(np.asarray(part, np.float64).tobytes())
+        self._values.frombytes(np.asarray(part, np.float64).tobytes())
 
     def finish(self) -> Array:
-        return np.frombuffer(self, np.float64)
+        return np.frombuffer(self._values, np.float64)

@@ -114,21 +114,8 @@ def _only_recording(folder: Path, for_accel: bool) -> Path:
     raise FileError(f"{folder.name} holds {what}: unpack it, and give the file with the signal.")
 
 
-def holds_several(path: Path) -> bool:
-    """Whether a file is a zip archive of several recordings, and so stands for a folder."""
-    return (_recordings_in_archive(path) or 0) > 1
-
-
-def _recordings_in_archive(path: Path) -> int | None:
-    """None for any other file. Archives inside it count unopened."""
-    with suppress(Exception):  # reading the file will report what is wrong with it
-        if path.suffix.lower() == ".zip":
-            with TemporaryDirectory() as folder:
-                return len(search(unpack(path, Path(folder)), opens_archives=False)[0])
-    return None
-
-
 def _why_no_archive(path: Path) -> str | None:
+    """Archives inside it count unopened."""
     with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
         sizes = {
             path.with_suffix("") / member.filename.removeprefix(f"{path.stem}/"): member.file_size
@@ -137,7 +124,10 @@ def _why_no_archive(path: Path) -> str | None:
         }
         if sizes and all(file.stat().st_size == size for file, size in sizes.items()):
             return "an archive whose files lie unpacked beside it"
-    return "an archive with no recording" if _recordings_in_archive(path) == 0 else None
+    with suppress(Exception), TemporaryDirectory() as folder:  # reading it will report the fault
+        if not search(unpack(path, Path(folder)), opens_archives=False)[0]:
+            return "an archive with no recording"
+    return None
 
 
 def is_readable_folder(path: str | Path) -> bool:

@@ -2,9 +2,9 @@
 
 import bz2
 import gzip
-import io
 import lzma
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -33,41 +33,22 @@ def open_bytes(path: Path) -> IO[bytes]:
     with path.open("rb") as file:
         head = file.read(8)
     opener = next((opener for magic, opener in _OPENERS.items() if head.startswith(magic)), None)
-    return io.BufferedReader(_Unpacking(path, opener)) if opener else path.open("rb")
+    return opener(path, "rb") if opener else path.open("rb")
 
 
-class _Unpacking(io.RawIOBase):
-    """The bytes in a compressed file. Each stretch of them is held to the limit on packing."""
-
-    def __init__(self, path: Path, opener: Callable[..., Any]) -> None:
-        self._file = path.open("rb")
-        self._stream, self._checked = opener(self._file, "rb"), (0, 0)
-
-    def readinto(self, buffer: Any) -> int:
-        count: int = self._stream.readinto(memoryview(buffer)[: 1 << 20])
-        unpacked, packed = self._stream.tell(), self._file.tell()
-        if unpacked - self._checked[0] >= limits.PACKING_BYTES:
-            limits.check_packing(unpacked - self._checked[0], packed - self._checked[1])
-            self._checked = unpacked, packed
-        return count
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        return int(self._stream.seek(offset, whence))
-
-    def readable(self) -> bool:
-        return True
-
-    seekable = readable
-
-    def close(self) -> None:
-        self._file.close()
-        super().close()
+def chunks(stream: IO[bytes], size: int) -> Iterator[bytes]:
+    """A stream's bytes, held to the limits on size and on packing."""
+    is_packed = isinstance(stream, gzip.GzipFile | bz2.BZ2File | lzma.LZMAFile)
+    done = 0
+    while chunk := stream.read(size):
+        done += len(chunk)
+        limits.check_bytes(done)
+        limits.check_packing(done, os.fstat(stream.fileno()).st_size if is_packed else done)
+        yield chunk
 
 
 def spool(stream: IO[bytes], target: Path) -> Path:
     """Copy a stream that can be read only once into a file."""
     with target.open("wb") as file:
-        while block := stream.read(1 << 20):
-            file.write(block)
-            limits.check_bytes(file.tell())
+        file.writelines(chunks(stream, 1 << 20))
     return target

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from correncoder.errors import FileError
-from correncoder.io.limits import check_bytes
+from correncoder.io.formats.source import chunks
 
 BLOCK_BYTES = 1 << 20
 LONGEST_LINE = 1 << 26
@@ -46,22 +46,17 @@ def blocks(open_bytes: Callable[[], IO[bytes]], name: str) -> Iterator[tuple[str
     The last block keeps the file's own ending, and holds at least the last few lines.
     """
     with open_bytes() as file:
-        data = file.read(BLOCK_BYTES)
+        parts = chunks(file, BLOCK_BYTES)
+        data = next(parts, b"")
         start = to_text(data[:4096])
         if not start or len(re.findall(r"[\1-\x08\x0e-\x19\x1c-\x1f]", start)) > 0.02 * len(start):
             raise FileError(
                 f"{name} is a binary file of no known format: export the samples as CSV or EDF "
                 "(a WFDB .dat file needs its .hea file beside it)."
             )
-        decoder, rest, size = decoder_for(data), "", 0
-        while True:
-            size += len(data)
-            check_bytes(size)
-            following = file.read(max(BLOCK_BYTES, len(rest) // 4))  # a long line in fewer steps
-            text = rest + decoder.decode(data, final=not following).replace("\0", "")
-            if not following:
-                yield tidy(text), True
-                return
+        decoder, text = decoder_for(data), ""
+        for following in parts:
+            text += decoder.decode(data).replace("\0", "")
             # The cut comes right after a line with content, so no run of blank lines is split.
             stop = max(0, len(text) - 8192)
             end = max(text.rfind("\n", 0, stop), text.rfind("\r", 0, stop), 0)
@@ -72,8 +67,8 @@ def blocks(open_bytes: Callable[[], IO[bytes]], name: str) -> Iterator[tuple[str
                 check_json_size(len(text), name)
             elif len(text) > LONGEST_LINE:
                 raise FileError(f"{name} has a line of over 64 MB: write one sample a row.")
-            rest = text[cut:]
-            data = following
+            text, data = text[cut:], following
+        yield tidy(text + decoder.decode(data, final=True)), True
 
 
 def check_json_size(size: int, name: str) -> None:

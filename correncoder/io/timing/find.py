@@ -1,35 +1,14 @@
 """Which columns tell the time, or count the samples."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from correncoder.io.file_contents import Channel, Contents
-from correncoder.io.long_columns import count_steps, find_steps
+from correncoder.io.long_columns import count_steps
 from correncoder.io.timing.steps import head_steps, rising_share, typical_step
 from correncoder.io.timing.units import Clock, to_clock, unpack_digits
 from correncoder.recording import Array
 
 _MAY_BE_TIME = ("unknown", "counter", "ppg")
-
-
-@dataclass(frozen=True, eq=False)
-class Counter:
-    """A column that counts samples, and says that `lost` are missing after the rows `after`."""
-
-    name: str
-    rows: int
-    after: Array
-    lost: Array
-
-    def stamps_s(self, fs: float) -> Array:
-        """Each row's time after the first."""
-        stamps = np.ones(self.rows)
-        stamps[0] = 0
-        stamps[self.after + 1] += self.lost
-        np.cumsum(stamps, out=stamps)
-        stamps /= fs
-        return stamps
 
 
 def time_columns(contents: Contents) -> list[Channel]:
@@ -67,13 +46,18 @@ def find_clocks(contents: Contents, known_fs: float | None) -> list[Clock]:
     return sorted(clocks, key=rank)
 
 
-def find_counter(contents: Contents, rows: int) -> Counter | None:
-    """The column that counts samples, if it shows that some were lost."""
+def find_counter(contents: Contents, rows: int) -> tuple[str, Array] | None:
+    """The name of a column that shows lost samples, and its count without wraps."""
     for channel in time_columns(contents):
         if channel.kind == "number" and len(channel.values) == rows and _counts(channel.values):
-            # One counter that is whole clears the file; a packet's number would not count by one.
-            counter = _counter(channel)
-            return counter if len(counter.after) else None
+            if not count_steps(channel.values, lambda steps: steps != 1):
+                return None  # one counter that is whole clears the file
+            steps = np.diff(channel.values, prepend=channel.values[0] - 1)
+            size = np.nanmax(channel.values) + 1
+            if size >= 8 and np.log2(size) % 1 == 0:  # it wraps round
+                steps %= size
+            np.fmax(steps, 1, out=steps)
+            return (channel.name, np.cumsum(steps, out=steps)) if steps.max() > 1 else None
     return None
 
 
@@ -81,16 +65,6 @@ def _counts(values: Array) -> bool:
     if len(values) < 10 or count_steps(values, lambda steps: steps == 1) < 0.9 * (len(values) - 1):
         return False
     return not count_steps(values, lambda steps: steps > np.floor(steps))
-
-
-def _counter(channel: Channel) -> Counter:
-    values = channel.values
-    after = find_steps(values, lambda steps: steps != 1)
-    steps = values[after + 1] - values[after]
-    size = np.nanmax(values) + 1
-    if size >= 8 and np.log2(size) % 1 == 0:  # it wraps round
-        steps %= size
-    return Counter(channel.name, len(values), after[steps > 1], steps[steps > 1] - 1)
 
 
 def _is_straight(values: Array) -> bool:

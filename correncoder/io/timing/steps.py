@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from correncoder.io.long_columns import pieces
 from correncoder.recording import Array
 
 HEAD = 100_000
@@ -53,10 +52,7 @@ def first_value(values: Array) -> float:
 
 
 def first_known_row(values: Array) -> int:
-    for piece in pieces(len(values)):
-        if (known := np.isfinite(values[piece])).any():
-            return int(piece.start + known.argmax())
-    return 0
+    return int(np.isfinite(values).argmax())
 
 
 def head_steps(values: Array) -> Array:

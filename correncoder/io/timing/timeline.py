@@ -88,7 +88,6 @@ class Timing:
         """
         notes, clocks = self.contents.notes, self.clocks_of(channel)
         stated_fs = channel.fs or self._column_fs
-        counter = find_counter(self.contents, len(channel.values))
         problem = None
         for clock in clocks:
             try:
@@ -106,12 +105,12 @@ class Timing:
                 f"the samples per second with --fs (fs= in Python).{self._hint()}"
             )
         start_time = wall_time(self.contents, clocks, 0.0)
-        if counter is None:
+        if (counter := find_counter(self.contents, len(channel.values))) is None:
             own = ~foreign if (foreign := _foreign_rows(channel, beside)).any() else slice(None)
             place = partial(_own_values, channel=channel, kept=own, fs=fs)
             return Timeline(fs, place, start_time, rate_is_sure=fs == stated_fs)
-        grid = fit_grid(counter.stamps_s(fs), channel.values)
-        self._note_jumps(grid, f"The count in {counter.name!r}")
+        grid = fit_grid(counter[1] / fs, channel.values)
+        self._note_jumps(grid, f"The count in {counter[0]!r}")
         return Timeline(fs, grid.place, start_time, rate_is_sure=fs == stated_fs)
 
     def place_beside(self, other: Channel, ppg: Channel, timeline: Timeline, length: int) -> Array:

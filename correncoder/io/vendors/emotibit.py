@@ -15,7 +15,6 @@ import numpy as np
 
 from correncoder.errors import ChannelError, InputError
 from correncoder.io.file_contents import Channel, Contents, to_datetime
-from correncoder.io.limits import check_size
 from correncoder.io.text.cells import to_number
 from correncoder.io.timing.stretches import FEWEST_SAMPLES, count_from, stamped
 from correncoder.io.vendors._file import File
@@ -90,7 +89,6 @@ def _load_raw(file: File) -> Contents:
                 stamps_s.append(to_number(stamp) / 1000)
                 lengths.append(len(cells))
                 samples.extend(map(to_number, cells))
-                check_size(len(samples))
     contents = Contents([])
     for tag in (*_LIGHTS, *_AXES):
         if len(streams[tag][0]) >= FEWEST_SAMPLES:

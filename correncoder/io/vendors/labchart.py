@@ -177,7 +177,7 @@ def _to_contents(blocks: list[_Block]) -> Contents:
 
 
 def _blocks(file: File) -> Iterator[_Block]:
-    block, rows = _Block(), 0
+    block = _Block()
     for text in file.blocks():
         done = 0
         for line in _KEY.finditer(text) if "=" in text else ():
@@ -190,7 +190,6 @@ def _blocks(file: File) -> Iterator[_Block]:
             cells = (line[3] or "").rstrip(" \t;,").split(block.delimiter)
             block.header[line[1]] = [cell.strip(' "') for cell in cells]
         block.add_rows(text[done:])
-        check_size(rows := rows + text.count("\n"))
     yield block
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from correncoder.errors import ChannelError, FileError
 from correncoder.io.channels.names import Role
 from correncoder.io.file_contents import NO_DATE, Channel, Contents, warn
-from correncoder.io.limits import check_size, check_span
+from correncoder.io.limits import check_span
 from correncoder.io.long_columns import Gathered
 from correncoder.io.vendors._file import File
 from correncoder.recording import Array
@@ -147,7 +147,6 @@ def _tics_rows(file: File) -> tuple[Array, Array]:
             if not (int(value) == _TRIGGER_VALUE and mark.strip("0"))
         ]
         gathered.add(np.array(rows, np.float64).ravel())
-        check_size(len(gathered) / 2)
     tics, values = gathered.finish().reshape(-1, 2).T
     tics, first_rows = np.unique(np.unwrap(tics, period=_DAY_S / _TIC_S), return_index=True)
     return tics, values[first_rows]

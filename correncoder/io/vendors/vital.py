@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from correncoder.errors import require_extra
 from correncoder.io.file_contents import Channel, Contents, to_datetime, warn
-from correncoder.io.limits import check_bytes, check_size
+from correncoder.io.formats.source import chunks
 from correncoder.io.timing.stretches import Stretch, join
 from correncoder.io.vendors._file import File, complaints_of
 from correncoder.recording import Array
@@ -37,8 +37,7 @@ def load(file: File) -> Contents:
     is_whole, vital = True, vitaldb.VitalFile()
     try:  # vitaldb keeps no limits, and passes over a missing end in silence
         with file.open() as stream:
-            while stream.read(1 << 20):
-                check_bytes(stream.tell())
+            sum(map(len, chunks(stream, 1 << 20)))
     except EOFError:
         is_whole = False
     # It prints its errors, and would download what looks like an address, as no absolute path does.
@@ -62,7 +61,6 @@ def _samples(track: Any, is_packed: bool) -> Array:
     """Packets are stamped as they arrive, so a gap is a delay that later ones never make up."""
     starts_s = np.array([packet["dt"] for packet in track.recs]) - track.recs[0]["dt"]
     counts = np.array([len(packet["val"]) for packet in track.recs])
-    check_size(counts.sum())
     lags_s = starts_s - (np.cumsum(counts) - counts) / track.srate
     ahead_s = sliding_window_view(
         np.pad(lags_s, (0, _CATCHES_UP_WITHIN), "edge"), _CATCHES_UP_WITHIN
