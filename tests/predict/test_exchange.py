@@ -51,13 +51,13 @@ def test_edf_does_not_say_that_the_patient_has_no_pulse(planted, tmp_path):
     assert "Not reliable: the signal shows no clear pulse" in texts
 
 
-def write_bids(root):
+def write_bids(root, rate_bpm=12):
     folder = Path(root, "sub-01/ses-a/func")
     folder.mkdir(parents=True)
     Path(root, "dataset_description.json").write_text('{"Name": "x", "BIDSVersion": "1.10.0"}')
     sidecar = {"SamplingFrequency": 50, "StartTime": -12.5, "Columns": ["cardiac"]}
     Path(root, "task-rest_physio.json").write_text(json.dumps(sidecar))
-    ppg = simulate(90, 50, 12).ppg
+    ppg = simulate(90, 50, rate_bpm).ppg
     ppg[3500:3600] = np.nan
     path = folder / "sub-01_ses-a_task-rest_physio.tsv.gz"
     pd.Series(ppg).to_csv(path, header=False, index=False, na_rep="n/a")
@@ -88,7 +88,7 @@ def test_bids_derivatives(tmp_path, monkeypatch):
     assert len(predict_files(".", "out", outputs="bids")) == 1  # results are no inputs
     assert json.loads(Path(f"{stem}.json").read_text())["StartTime"] == 3
 
-    write_bids("second")
+    write_bids("second", 20)
     assert "another data set" in predict_files("second", "out", outputs="bids")["error"][1]
 
 
