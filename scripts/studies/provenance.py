@@ -36,8 +36,8 @@ _SOURCES: dict[str, tuple[str, ...]] = {
 }
 UNTRAINED = (
     "agreement_marsh ar_fusion* cohort constant* decomposition_cutoff heartpy manifest motion_* "
-    "neurokit2 paced_marsh paper_constant paper_reference* pls_* pulse_* reading_memory "
-    "reference_waveform* smart_fusion* welch*"
+    "neurokit2 paced_marsh paper_constant paper_reference* pauses pls_* pulse_* "
+    "reading_memory reference_waveform* smart_fusion* welch*"
 )
 """The tables whose figures depend on no weights and no recipe."""
 

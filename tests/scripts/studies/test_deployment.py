@@ -46,5 +46,5 @@ def test_an_lstm_costs_its_weights_at_each_step():
 
 
 def test_a_missing_sweep_is_named(tmp_path):
-    with pytest.raises(FileError, match="no finished sweep in .*robust_cv"):
+    with pytest.raises(FileError, match=r"no finished sweep in .*robust_cv"):
         deployment.measure(tmp_path, tmp_path)
