@@ -85,7 +85,9 @@ def refuse_unread(cfg: DictConfig) -> None:
     data_keys = {"name", "datasets", "root", "batch_size"}
     data_keys |= {"simulation"} if "simulated" in cfg.data.datasets else set()
     data_keys |= {"path", *FOLDER_KEYS} if "folder" in cfg.data.datasets else set()
-    read = {"": _TOP_KEYS, "data.": data_keys, "split.": {"folds", "design", "validation"}}
+    split_keys = {"folds", "design", "validation"}
+    split_keys |= {"left_out"} if cfg.split.folds == "dataset" else set()
+    read = {"": _TOP_KEYS, "data.": data_keys, "split.": split_keys}
     for group, keys in read.items():
         for key in map(str, cfg[group[:-1]] if group else cfg):
             is_quoted = re.search(rf"\$\{{{re.escape(group + key)}\b", OmegaConf.to_yaml(cfg))

@@ -24,7 +24,10 @@ def subjects_of(records: Sequence[Record]) -> list[str]:
 
 
 def make_folds(
-    records: Sequence[Record], folds: int | str, design: Sequence[str] = ()
+    records: Sequence[Record],
+    folds: int | str,
+    design: Sequence[str] = (),
+    left_out: Sequence[str] = (),
 ) -> list[list[str]]:
     """The test patients of each fold. Records with no labels are never tested.
 
@@ -33,6 +36,7 @@ def make_folds(
             set at a time. A number deals the patients, in that order, into so many folds.
             `design` is one fold, for trying settings.
         design: The patients whom that fold tests.
+        left_out: The data sets that `dataset` leaves out; by default all.
     """
     scored = [r for r in records if r.breath_marks_s or "pauses_only" in r.labels]
     subjects = subjects_of(scored)
@@ -44,7 +48,7 @@ def make_folds(
     if folds == "loso":
         groups = [[subject] for subject in subjects]
     elif folds == "dataset":
-        names = sorted({record.dataset for record in scored})
+        names = sorted({r.dataset for r in scored if not left_out or r.dataset in left_out})
         groups = [subjects_of([r for r in scored if r.dataset == name]) for name in names]
     elif isinstance(folds, int) and 2 <= folds <= len(subjects):
         groups = [subjects[fold::folds] for fold in range(folds)]

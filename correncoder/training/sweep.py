@@ -60,7 +60,8 @@ def train(cfg: DictConfig) -> RunFolder:
     if data.grouping:
         print(data.grouping)
     kind, design = config["split"]["folds"], config["split"].get("design", ())
-    folds = [] if kind is None else make_folds(records, kind, design)
+    left_out = config["split"].get("left_out", ())
+    folds = [] if kind is None else make_folds(records, kind, design, left_out)
     wanted = _wanted_folds(config["fold"], len(folds))
     check_unseen(start, [subject for fold in wanted if fold is not None for subject in folds[fold]])
     digests = {

@@ -63,7 +63,7 @@ def test_a_robust_sweep_over_two_data_sets(tmp_path, monkeypatch, no_monitor):
     ]
     for module in ("sweep", "records"):
         monkeypatch.setattr(f"correncoder.training.{module}.load_data", lambda _: Data(records))
-    short = ("crops.batches=1", "data.batch_size=2", "trainer.max_epochs=1")
+    short = ("crops.batches=1", "data.batch_size=2", "trainer.max_epochs=1", "split.left_out=[]")
     run = train(compose("experiment=robust_unseen", *short, f"output_dir='{tmp_path}'"))
     found = evaluate(tmp_path)
     assert list(found.figures.query("estimate == 'robust'")["dataset"]) == ["first", "second"]

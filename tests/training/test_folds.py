@@ -44,7 +44,7 @@ def test_records_of_one_patient_stay_together(folds):
         ("bidmc_loso", 46),
         ("bidmc_retrain_loso", 46),
         ("robust_cv", 5),
-        ("robust_unseen", 7),
+        ("robust_unseen", 4),
     ],
 )
 def test_no_real_patient_is_on_both_sides_of_a_fold(real, experiment, count):
@@ -52,7 +52,7 @@ def test_no_real_patient_is_on_both_sides_of_a_fold(real, experiment, count):
     records = [record for name in cfg.data.datasets for record in real(name)]
     seen = load_checkpoint(cfg.init_from).training_subjects if cfg.init_from else []
     assert len(seen) == (42 if "retrain" in experiment else 0)
-    assert len(make_folds(records, cfg.split.folds)) == count
+    assert len(make_folds(records, cfg.split.folds, (), cfg.split.get("left_out", ()))) == count
     assert_apart(records, cfg.split.folds, cfg.split.validation, seen)
 
 
