@@ -48,7 +48,8 @@ def novelty(ppg: Array, windows: Windows) -> Array:
     best = match[:, 3:-3].argpartition(-8, axis=1)[:, -8:, None] + np.arange(7)
     curves = np.take_along_axis(match[:, None], best, axis=2).reshape(-1, 7) @ BETWEEN.T
     is_switched = has_two_levels(sliding_window_view(ppg, STRETCH)[firsts + LONGEST_LOOP])
-    return np.where(is_switched, 0.0, 1 - curves.reshape(len(rows), -1).max(axis=1))[of_window]
+    highest = curves.max(axis=1).reshape(best.shape[:2]).max(axis=1)
+    return np.where(is_switched, 0.0, 1 - highest)[of_window]
 
 
 def has_two_levels(rows: Any) -> Any:
