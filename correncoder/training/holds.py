@@ -48,11 +48,12 @@ def holds_between_rests(rng: np.random.Generator, people: list[Person]) -> Examp
     """One person's rests and holds in a random order. The rests' rate is unknown."""
     chances = np.sqrt([len(person.holds) for person in people])
     person = people[rng.choice(len(people), p=chances / chances.sum())]
-    pieces, breathes, level, is_hold = [], [], 0.0, rng.random() < 0.35
+    pieces: list[Array] = []
+    breathes, level, is_hold = [], 0.0, rng.random() < 0.35
     while sum(map(len, pieces)) < _LENGTH_S * SOURCE_FS:
         stretches = person.holds if is_hold else person.rests
         ppg, feet = stretches[rng.integers(len(stretches))]
-        beats = min(rng.integers(22, 80) if is_hold else rng.integers(12, 50), len(feet) - 1)
+        beats = min(int(rng.integers(22, 80) if is_hold else rng.integers(12, 50)), len(feet) - 1)
         first = rng.integers(len(feet) - beats)
         pieces.append(ppg[feet[first] : feet[first + beats]] - ppg[feet[first]] + level)
         breathes.append(np.full(len(pieces[-1]), not is_hold))
