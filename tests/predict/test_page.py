@@ -422,7 +422,7 @@ def test_the_index_says_what_it_knows_and_keeps_its_order(show, planted, tmp_pat
         page.wait_for_selector("#rates .xtick")
         leave()
         page.wait_for_selector("[aria-sort=ascending]")
-        assert texts("#recordings td:first-child") == ["b", "c", "a2", "a1"]
+        assert texts("#recordings td:first-child") == ["c", "a2", "a1", "b"]
 
     page.set_viewport_size({"width": 700, "height": 1000})
     page.emulate_media(media="print")

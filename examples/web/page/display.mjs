@@ -17,7 +17,7 @@ export const REASONS = {
   "breathing too fast for the pulse": "The breathing is too fast to be read from this pulse.",
   "low confidence": "The breathing is too unclear for a rate. Keeping still may help.",
   "fast pulse": "The pulse is too fast to read the breathing from it.",
-  "signal repeats exactly": "The signal repeats itself exactly, as no living pulse does.",
+  "artificial signal": "The signal is more regular than any living pulse.",
   "rhythm of lost samples": "Samples are lost so regularly that the losses could pass for breaths.",
 };
 
