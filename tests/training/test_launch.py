@@ -52,3 +52,9 @@ def test_a_mistake_gets_one_sentence(argument, words, tmp_path, monkeypatch, cap
     error = capsys.readouterr().err
     assert words in error
     assert error.count("\n") == 1
+
+
+def test_the_advice_for_a_missing_extra_needs_no_source_folder(monkeypatch, capsys):
+    monkeypatch.setattr("correncoder.errors.find_spec", lambda name: None)
+    assert main(["train"]) == 2
+    assert 'pip install "correncoder[train]"' in capsys.readouterr().err
