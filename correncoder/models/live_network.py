@@ -68,9 +68,9 @@ class LiveEncoder(nn.Module):
     def __init__(self, network: MemoryNet, time: Timing) -> None:
         super().__init__()
         self.network, self.time = network, time
-        blank = torch.zeros(1, network.state_sizes[0])
+        blank = torch.zeros(1, max(1, network.state_sizes[0]))  # C has no empty arrays
         self.width = network.encode(torch.zeros(1, 4 * SECOND), blank).channels.shape[2]
-        self.sizes = [network.state_sizes[0], (time.kept_s - time.open_s) * FRAME_FS * self.width]
+        self.sizes = [blank.numel(), (time.kept_s - time.open_s) * FRAME_FS * self.width]
 
     def forward(self, steps: Tensor, age: Age, state: Tensor) -> tuple[Encoded, Tensor, Tensor]:
         """Gives the channels and the chance of breathing for all frames that are kept."""

@@ -109,16 +109,13 @@ def score_int8(folds: Iterable[tuple[Any, list[Record]]]) -> list[dict[str, Any]
 
 
 def _graphs_table(results: Path) -> str:
-    header = ["model", "form", "parameters", "file (kB)", "network alone (kB)"]
-    header += ["multiply-adds (millions)", "constants (kB)", "working memory (kB)", "time (ms)"]
+    header = ["model", "file (kB)", "multiply-adds (millions)", "memory (kB)", "time (ms)"]
     rows = [
         [
-            f"`{row.method}`",
-            row.form if row.form == "default" else f"`--{row.form}`",
-            f"{row.parameters:,}",
-            *(number(size / 1e3, ",.0f") for size in (row.file_bytes, row.network_file_bytes)),
+            f"`{row.method}`" if row.form == "default" else f"`{row.method} --{row.form}`",
+            number(row.file_bytes / 1e3, ",.0f"),
             number(row.multiply_adds / 1e6, ".1f"),
-            *(number(size / 1e3, ",.0f") for size in (row.constant_bytes, row.working_bytes)),
+            number((row.constant_bytes + row.working_bytes) / 1e3, ",.0f"),
             number(row.window_ms),
         ]
         for row in load_table(results, "deployment_graphs").itertuples()
@@ -127,7 +124,7 @@ def _graphs_table(results: Path) -> str:
 
 
 def _int8_table(results: Path) -> str:
-    header = ["model", "data set", "patients", "MAE, float", "MAE, int8", "rates moved by over 2"]
+    header = ["model", "data set", "patients", "MAE, float", "int8", "moved"]
     rows = [
         [
             f"`{row.method}`",

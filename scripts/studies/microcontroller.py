@@ -72,7 +72,7 @@ def _table(results: Path) -> str:
         ["flash, with libm", "{flash:.0f} kB".format(**kb)],
         ["RAM", "{ram:.0f} kB, of which {state:.0f} are state and {stack:.0f} stack".format(**kb)],
         ["instructions for a second of signal", f"{row['instructions'] / 1e6:.0f} million"],
-        ["largest difference from the test vectors", f"{row['difference']:.4f}"],
+        ["largest difference from the test vectors", f"{row['difference']:.0e}"],
     ]
     return markdown([f"at {FS} Hz", "measured"], rows)
 

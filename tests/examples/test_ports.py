@@ -32,6 +32,7 @@ def vectors(site):
 
 def assert_vectors(results, info, expected):
     names = "rate_bpm confidence reliable reason pulse_bpm irregular_pulse waveform breath_starts"
+    names += " has_signal paused"
     coded = [result | {"reason": info["reasons"].index(result["reason"])} for result in results]
     found = [np.hstack([row[name] for name in names.split()]).astype(float) for row in coded]
     np.testing.assert_allclose(found, expected, atol=0.01, rtol=0)
