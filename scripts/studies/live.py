@@ -28,7 +28,7 @@ from studies.speed.timing import best_seconds
 from studies.store import figure_table, figures_by, load_table, markdown, save_table
 
 DELAY_S, FS = 3, 100
-HOURS = 24
+HOURS = 6
 _FOLDS, _EVERY, _FIRST_S = 3, 3, 300
 _PACKET_S, _LOST = 0.2, 0.02
 _LABELS = SCORED | {"mimic_perform": "fibrillation", "simulated": "simulated junk"}

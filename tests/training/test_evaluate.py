@@ -199,6 +199,16 @@ def test_the_parent_of_several_runs_gives_a_row_each(sweep, command, tmp_path):
     assert "not scored on the same records" in shown.err
 
 
+def test_runs_that_differ_only_in_their_seed_share_a_row_of_the_table(sweep, command, tmp_path):
+    for name, change in (("seed=0", {}), ("seed=1", {"seed": 1}), ("z", {"seed": 2, "lr": 1})):
+        file = shutil.copytree(sweep.path, tmp_path / "runs" / name) / "run.json"
+        run = json.loads(file.read_text())
+        file.write_text(json.dumps(run | {"config": run["config"] | change}))
+    command(tmp_path / "runs", "--step", 10, "--table", tmp_path / "t.csv")
+    rows = pd.read_csv(tmp_path / "t.csv", index_col="method")["simulated seeds"]
+    assert rows[:2].to_dict() == {"correncoder (2 seeds)": 2, "z": 1}
+
+
 def test_a_useless_reference_is_left_out_and_said_to_be(recordings, command, tmp_path):
     table = pd.read_csv(recordings / "b.csv")
     table.to_csv(tmp_path / "good.csv", index=False)
