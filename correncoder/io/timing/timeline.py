@@ -88,6 +88,7 @@ class Timing:
         """
         notes, clocks = self.contents.notes, self.clocks_of(channel)
         stated_fs = channel.fs or self._column_fs
+        counter = find_counter(self.contents, len(channel.values))  # before a column is used up
         problem = None
         for clock in clocks:
             try:
@@ -105,7 +106,7 @@ class Timing:
                 f"the samples per second with --fs (fs= in Python).{self._hint()}"
             )
         start_time = wall_time(self.contents, clocks, 0.0)
-        if (counter := find_counter(self.contents, len(channel.values))) is None:
+        if counter is None:
             own = ~foreign if (foreign := _foreign_rows(channel, beside)).any() else slice(None)
             place = partial(_own_values, channel=channel, kept=own, fs=fs)
             return Timeline(fs, place, start_time, rate_is_sure=fs == stated_fs)
@@ -171,7 +172,9 @@ class Timing:
             raise still
         stamps_s, forward = continuous_stamps(stamps_s, clock.unit_s, notes)
         first = wall_time(self.contents, self.clocks_of(channel), stamps_s[0] - clock.first_s)
-        is_local = clock.channel.kind != "number" or clock.epoch_s is not None
+        is_local = clock.epoch_s is not None or (
+            clock.channel.kind != "number" and clock.first_s >= 1
+        )
         changes = undo_changes(stamps_s, first if is_local else None, self.zone)
         for _, by_s in changes:
             way, end = ("forward", "start") if by_s > 0 else ("back", "end")
