@@ -55,9 +55,9 @@ def read_live(
             yield table.column(some, ppg)
         else:
             some = [row for row in some if row[ppg]]  # others may be another sensor's
-            yield grid.push(table.column(some, ppg)[:, None], unit_s * table.column(some, time))[
-                :, 0
-            ]
+            samples, time_s = table.column(some, ppg), unit_s * table.column(some, time)
+            has_either = ~(np.isnan(samples) & np.isnan(time_s))
+            yield grid.push(samples[has_either, None], time_s[has_either])[:, 0]
     yield grid.flush()[:, 0]
 
 
