@@ -142,7 +142,9 @@ def test_arbitrary_bytes_give_a_result_or_our_error(write, content, fs):
 def test_arbitrary_bytes_as_a_stream_or_a_table_of_rates(write, content):
     with warnings.catch_warnings(), suppress(InputError):
         warnings.simplefilter("ignore", InputWarning)
-        assert not any(np.isinf(samples).any() for samples in read_live(io.BytesIO(content), None, 50))
+        assert not any(
+            np.isinf(samples).any() for samples in read_live(io.BytesIO(content), None, 50)
+        )
     with suppress(InputError):
         header, rows = read_rows(write(content), ["time"])
         assert all(len(row) == len(header) for row in rows.values())
