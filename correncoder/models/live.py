@@ -54,7 +54,8 @@ class Live(nn.Module):
         self.encoder = LiveEncoder(network, time)
         self.rate = LiveRate(network, time)
         self.waveform = LiveWaveform(kind, time)
-        self.sizes = [*(sum(step.sizes) for step in self.children()), 1]
+        steps = self.input, self.clock, self.encoder, self.rate, self.waveform
+        self.sizes = [*(sum(step.sizes) for step in steps), 1]
         self.signs = live_pulse.PulseSigns()
         self.rhythm = live_pulse.LiveRhythm(time.kept_s // 2, time.end_s - window_s, time.end_s)
         self.limits = Limits(**network.declared["limits"])
@@ -96,13 +97,16 @@ class Live(nn.Module):
             return self.time.window(values, fs).mean(0, True)
 
         breathing, signal_share = mean(breathing, FRAME_FS), mean(signal.present, SECOND)
+        has_pulse, pulse_bpm, is_irregular = self.rhythm(signs, signal_share.clamp(min=0.5))
         return Evidence(
             rate_bpm,
             confidence * fade(breathing),
             (breathing < 0.5) | (mean(in_pause, FRAME_FS) > 0.5),
             1 - signal_share,
             self.time.window(signal.spikes, 1).sum(0, True),
-            *self.rhythm(signs, signal_share.clamp(min=0.5)),
+            has_pulse,
+            pulse_bpm,
+            is_irregular,
             live_pulse.novelty(signal.steps[: -max(1, self.time.delay_s) * SECOND]),
             live_pulse.locking(self.time.window(signal.losses, LOSSES_FS), rate_bpm),
         )

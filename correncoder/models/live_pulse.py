@@ -84,8 +84,8 @@ def find_pauses(breathing: Tensor, signs: Signs, present: Tensor) -> tuple[Tenso
     """For each frame, 1 if a pause has lasted long enough by then; and 1 if it lies in a pause."""
     match, skew, _ = signs
     hops = round(pauses.PULSE_S * QUALITY_FS / HOP)
-    means = (moving_average(values, hops) for values in (match.amax(1), skew))
-    is_good = has_pulse(*means, least=pauses.GOOD_PULSE_FROM)[:, None, None]
+    periodicity, skew = (moving_average(values, hops) for values in (match.amax(1), skew))
+    is_good = has_pulse(periodicity, skew, pauses.GOOD_PULSE_FROM)[:, None, None]
     is_good = is_good & (present.reshape(-1, HOP // FRAME, FRAME).amin(2, True) > 0)
     chance = moving_average(breathing, round(pauses.SMOOTHING_S * FRAME_FS))
     is_still = is_good.flatten() & (chance < pauses.BREATHLESS_BELOW)
