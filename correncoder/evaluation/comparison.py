@@ -113,12 +113,7 @@ def evaluate_models(
     warn_of_seen(seen)
     found = Scores.concatenate(scores)
     _check_windows(scored, found.windows, windows_s[-1])
-    readout = partial(reference_waveform, readout=options.get("readout", "refined"))
-    baselines = {
-        name: pd.concat([score_method(scored, rater, s, step_s) for s in windows_s])
-        for name, rater in zip(BASELINES, (constant, readout), strict=True)
-    }
-    baselines = {name: t for name, t in baselines.items() if t["reference_bpm"].count()}
+    baselines = _baselines(scored, windows_s, step_s, options.get("readout", "refined"))
     method, context_s = model.network, None
     if isinstance(model.method, str):
         method, context_s = model.method, METHODS[model.method].load(model.weights).look_ahead_s
@@ -138,6 +133,18 @@ def _options_for(model: Model, options: Mapping[str, Any]) -> dict[str, Any]:
     if unknown := sorted(options.keys() - {"context", "readout"}):
         raise ConfigError(f"{model.network} takes no option {unknown[0]!r}: leave it out.")
     return {}
+
+
+def _baselines(
+    records: Sequence[Record], windows_s: Sequence[float], step_s: float, readout: str
+) -> dict[str, pd.DataFrame]:
+    """The window tables of those of the `BASELINES` that these records allow."""
+    raters: list[Rater] = [constant, partial(reference_waveform, readout=readout)]
+    tables = {
+        name: pd.concat([score_method(records, rater, s, step_s) for s in windows_s])
+        for name, rater in zip(BASELINES, raters, strict=True)
+    }
+    return {name: table for name, table in tables.items() if table["reference_bpm"].count()}
 
 
 def _figures(found: Scores, name: str, baselines: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

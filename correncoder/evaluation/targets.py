@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from correncoder.methods.checks import check_number
 from correncoder.methods.weights import open_weights
 from correncoder.recording import Record
 
-Target = str | Path | Model | RateFunction | pd.DataFrame
+Target: TypeAlias = str | Path | Model | RateFunction | pd.DataFrame
 
 _RUN_FILE = "run.json"
 _FUNCTION = re.compile(r"(.+\.py)(?::(\w*))?", re.IGNORECASE)
@@ -90,7 +90,7 @@ def window_lengths(
     """Those given; by default 30.6 s, or the lengths for which the records have their rates."""
     check_number("step_s", step_s, 0.01, 86400, "s")
     if windows_s is None:
-        rated_s = [record.labels.get("rated_s", ()) for record in records]
+        rated_s = [record.labels.get("rated_s", np.empty(0)) for record in records]
         windows_s = [np.diff(r[0])[0] if len(r) else WINDOW_S for r in rated_s] or [WINDOW_S]
     return sorted(
         {check_number("window_s", s, *WINDOW_RANGE_S, "s") for s in np.ravel(windows_s).tolist()}

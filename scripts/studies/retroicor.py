@@ -36,6 +36,7 @@ def correlate(record: Record, weights: Any = None) -> dict[str, object]:
     fs, time_s = found.waveform_fs, np.arange(0.5, record.duration_s - 0.5)
     belt = resample_with_gaps(record.breathing, record.breathing_fs, fs)
     ours, theirs = (_regressors(volume, fs, time_s) for volume in (found.waveform, belt))
+    ours.loc[~found.reliable_at(time_s), list(TERMS)] = 0  # as `predict` writes them
     return {"record": record.name, **ours.corrwith(theirs)}
 
 

@@ -118,3 +118,13 @@ def test_a_record_with_only_pauses_counts_only_for_pauses():
         (row,) = found.figures.query("dataset == 'holds'").to_dict("records")
         assert (row["pause_windows"], row["pause_reliable"]) == (9, 1)
         assert "holds" not in set(found.windows["dataset"])
+
+
+def test_a_network_that_gives_only_a_rate_has_no_figures_of_the_waveform(monkeypatch):
+    record = simulate(40, 50, 14)
+    found = estimate(record)
+    found = replace(found, waveform=found.waveform * np.nan, breaths=Breaths())
+    monkeypatch.setattr("correncoder.evaluation.scoring.estimate", lambda *_, **__: found)
+    figures = evaluate("welch", [record]).figures.iloc[0]
+    assert figures[["r", "off_marks"]].isna().all()
+    assert figures["mae_bpm"] < 0.5

@@ -53,8 +53,8 @@ def _pauses(scores: Scores) -> pd.DataFrame:
 
 def _card_table(results: Path) -> str:
     """An impostor's two shares stand in one cell."""
-    found, rows = figures_by(results, "robust_stress", "figure"), {}
-    for label, figures in found.items():
+    rows: dict[str, list[tuple[str, list[str]]]] = {}
+    for label, figures in figures_by(results, "robust_stress", "figure").items():
         case, _, name = label.partition(": ")
         if name and case != "pauses":
             cells = [number(figures[model], ".0f" if "%" in name else ".2f") for model in _MODELS]
