@@ -80,7 +80,7 @@ def run(args: argparse.Namespace) -> None:
     found = export(load_checkpoint(source, args.trust), out, form, recordings, args.force)
 
     print(f"Wrote {out} ({out.stat().st_size / 1000:,.0f} kB).")
-    print(f"In float, its waveform is within {found.difference:.0e} of torch's.")
+    print(f"In float, its output is within {found.difference:.0e} of torch's.")
     if found.moved_share is not None:
         signals = "your recordings" if recordings else "simulated signals"
         print(f"On {signals}, int8 moves {found.moved_share:.1%} of rates by over 2 breaths/min.")
