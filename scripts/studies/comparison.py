@@ -79,6 +79,7 @@ def _waveforms(results: Path) -> str:
 
     shown = (row for row in ROWS if row.experiment in _WAVEFORMS)
     rows = [[row.label, *(cell(row.figures(results, d)) for d in DATASETS)] for row in shown]
+    rows = [row for row in rows if set(row[1:]) != {"–"}]
     return markdown(["r", *DATASETS.values()], rows)
 
 

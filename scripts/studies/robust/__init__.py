@@ -1,6 +1,7 @@
 """The default model: its rates, waveforms, breaths and confidence, and its scorecard.
 
-Needs the sweeps `robust_cv` and `robust_unseen`, and every data set with a breathing reference.
+Needs the sweep `robust_cv`, and every data set with a breathing reference. The finished folds of
+`robust_unseen` add their rows.
 """
 
 from pathlib import Path

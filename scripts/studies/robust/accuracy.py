@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from correncoder.evaluation.metrics import summarise_by
-from correncoder.evaluation.scoring import WINDOW_S, Scores, score_method
+from correncoder.evaluation.scoring import WINDOW_S, Scores, score, score_method
 from correncoder.recording import Record
-from studies.robust.common import SCORED, folds, records_of, score_folds
+from correncoder.training.run_folder import RunFolder
+from studies.robust.common import SCORED, exported, folds, records_of, score_folds
 from studies.store import (
     METRIC_HEADER,
     figures_by,
@@ -38,8 +39,7 @@ def measure(results: Path, runs: Path) -> Scores:
     scores = Scores.concatenate(parts)
     save_experiment(results, "robust_cv", scores.windows, scores.waveforms)
     scores = replace(scores, windows=scores.windows.query("window_s == @WINDOW_S"))
-    unseen = score_folds(runs / "robust_unseen", records)
-    save_experiment(results, "robust_unseen", unseen.windows, unseen.waveforms)
+    unseen = _left_out_whole(results, runs / "robust_unseen", records)
     alone = [
         score_method(test, "robust", 60.6, 61, weights=model, context=False)
         for model, test in folds(sweep, records)
@@ -48,10 +48,34 @@ def measure(results: Path, runs: Path) -> Scores:
     default = score_folds(sweep, records_of("ds000210"), step_s=4, waveform="capnogram")
     save_table(results, "robust_capnogram", default.waveforms[["record", "r", "r_best"]])
 
-    unseen_mae_bpm = _by_group(unseen.windows, records)["mae_bpm"]
-    groups = _by_group(scores.of(records).windows, records).assign(unseen_mae_bpm=unseen_mae_bpm)
+    groups = _by_group(scores.of(records).windows, records)
+    if unseen is not None and unseen["dataset"].nunique() == len(SCORED):
+        groups["unseen_mae_bpm"] = _by_group(unseen, records)["mae_bpm"]
     save_table(results, "robust_groups", groups.reset_index())
     return scores
+
+
+def _left_out_whole(results: Path, sweep: Path, records: list[Record]) -> pd.DataFrame | None:
+    """The windows of those data sets whose fold is finished. Each fold stands alone here."""
+    (results / "robust_unseen.csv").unlink(missing_ok=True)
+    if not sweep.is_dir():
+        return None
+    run = RunFolder.open(sweep)
+    parts = [
+        score(test, "robust", exported(run.fold_path(fold)))
+        for fold in run.finished_folds()
+        if (test := [record for record in records if record.subject in run.folds[fold]])
+    ]
+    if not parts:
+        return None
+    scores = Scores.concatenate(parts)
+    save_experiment(results, "robust_unseen", scores.windows, scores.waveforms)
+    return scores.windows
+
+
+def _splits(results: Path) -> dict[str, str]:
+    """Those of `_SPLITS` that were measured."""
+    return {label: name for label, name in _SPLITS.items() if (results / f"{name}.csv").is_file()}
 
 
 def _by_group(windows: pd.DataFrame, records: list[Record]) -> pd.DataFrame:
@@ -70,6 +94,7 @@ def _rates(results: Path) -> str:
         [f"**{title}**" if not index else "", label, *metric_cells(pooled(results, name, dataset))]
         for dataset, title in SCORED.items()
         for index, (label, name) in enumerate(_SPLITS.items())
+        if pooled(results, name, dataset)
     ]
     return markdown(["", "", *METRIC_HEADER], rows)
 
@@ -82,9 +107,10 @@ def _waveforms(results: Path) -> str:
         return [f"{median[name]:.1%} ({worst[name]:.0%})" for name in SCORED]
 
     def both(experiment: str) -> list[str]:
-        return ["{r_best:.2f} / {r:.2f}".format_map(pooled(results, experiment, d)) for d in SCORED]
+        found = (pooled(results, experiment, dataset) for dataset in SCORED)
+        return [f"{number(figures['r_best'])} / {number(figures['r'])}" for figures in found]
 
-    rows = [[f"r, {label}", *both(name)] for label, name in _SPLITS.items()]
+    rows = [[f"r, {label}", *both(name)] for label, name in _splits(results).items()]
     flips, total = by_folds["sign"].agg(lambda signs: (signs < 0).sum()), by_folds["sign"].count()
     rows.append(
         ["records that fit best inverted", *(f"{flips[d]:.0f} of {total[d]}" for d in SCORED)]
@@ -120,7 +146,7 @@ def _change(results: Path) -> str:
         found = pooled(results, name, dataset)
         return f"{number(found['changing_mae_bpm'])} / {number(found['first_minute_mae_bpm'])}"
 
-    rows = [[label, *(cell(name, d) for d in SCORED)] for label, name in _SPLITS.items()]
+    rows = [[label, *(cell(name, d) for d in SCORED)] for label, name in _splits(results).items()]
     return markdown(["MAE, changing rate / first minute", *SCORED.values()], rows)
 
 
@@ -131,8 +157,9 @@ def _groups(results: Path) -> str:
         "MAE": "{mae_bpm:.2f}",
         "reliable": "{reliable_coverage:.0%}",
         "within 2, reliable": "{reliable_within_2:.0%}",
-        "MAE, set left out whole": "{unseen_mae_bpm:.2f}",
     }
+    if "unseen_mae_bpm" in groups[0]:
+        lines["MAE, set left out whole"] = "{unseen_mae_bpm:.2f}"
     rows = [[label, *map(cell.format_map, groups)] for label, cell in lines.items()]
     return markdown(["true rate, or age", *(group["group"] for group in groups)], rows)
 
