@@ -16,6 +16,7 @@ IS_APART = np.abs(np.arange((SPANS - 1) * SPAN + 1) - SPAN * np.arange(1, SPANS)
 """For each span that is judged, the stretches of its length that hardly overlap it."""
 
 _LEAST_NOW, _LEAST_MEAN = 0.65, 0.85  # white noise gives about 0.6, and fibrillation 1.2
+_LEAST_MATCH = 0.2  # the end of a last beat is steep and smooth too
 
 
 def has_signal(steps: Array) -> bool:
@@ -42,4 +43,6 @@ def is_pulse(match: Any, steps: Any, spans: Any, beats: Any) -> Any:
     roughness = (steps * steps)[-(SPANS - 1) * SPAN :].reshape(-1, SPAN).sum(1) + 1e-12
     smoothness = squares.sum(1) / roughness / sum(SMOOTHING) ** 2
     evidence = match + 0.3 * (skew.clip(0, 1) + smoothness)
-    return (evidence[-1:] > _LEAST_NOW) & (evidence.mean() > _LEAST_MEAN)
+    return (
+        (match[-1:] > _LEAST_MATCH) & (evidence[-1:] > _LEAST_NOW) & (evidence.mean() > _LEAST_MEAN)
+    )

@@ -88,7 +88,9 @@ class Stream:
     def has_signal(self) -> bool:
         """Whether the newest samples hold a pulse: False within 3 s of its end, at any delay."""
         closed = (close_gaps(ppg, self.fs)[0] for ppg in self._recent(_PRESENT_S).T if len(ppg))
-        return any(presence.has_signal(np.diff(resample(x, self.fs, QUALITY_FS))) for x in closed)
+        # A level that is held must be 0, or the resampler's faint ripple would pass for a pulse.
+        resampled = (resample(x - x[-1], self.fs, QUALITY_FS) for x in closed)
+        return any(presence.has_signal(np.diff(x)) for x in resampled)
 
     def reset(self) -> None:
         """Drop the signal so far, with its pending windows. The next sample is at time 0."""

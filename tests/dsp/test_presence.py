@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from correncoder import simulate
+from correncoder import Stream, simulate
 from correncoder.dsp.gaps import close_gaps
 from correncoder.dsp.presence import has_signal
 from correncoder.dsp.resample import resample
@@ -39,3 +39,11 @@ def test_no_samples_are_no_signal():
 def test_patients_keep_their_signal(real):
     minutes = [close_gaps(record.ppg[: 60 * 125], 125)[0] for record in real("bidmc")]
     assert np.mean([each_second(resample(ppg, 125, 30))[6:] for ppg in minutes]) > 0.97
+
+
+@pytest.mark.parametrize("fs", [25, 100])
+def test_a_stream_has_no_signal_from_2_s_into_a_gap_until_its_end(fs):
+    ppg, stream = simulate(25, fs).ppg, Stream(fs)
+    ppg[10 * fs :] = np.nan
+    found = [(stream.push(second), stream.has_signal)[1] for second in ppg.reshape(-1, fs)]
+    assert all(found[6:10]) and not any(found[11:])
