@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta, timezone
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -222,10 +222,15 @@ class Estimate:
         names = ("start_s", "end_s", *WINDOW_COLUMNS)
         frame = pd.DataFrame({name: getattr(self, name) for name in names})
         if self.start_time is not None:
-            # A time with a zone needs no shift: its offset says which instant it is.
-            changes = self.clock_changes if self.start_time.tzinfo is None else ()
-            clock_s = self.start_s + sum(by_s * (self.start_s >= at_s) for at_s, by_s in changes)
-            frame["start_time"] = self.start_time + pd.to_timedelta(clock_s, "s").round("ms")
+            shifts_s = np.zeros(len(self))
+            for at_s, by_s in self.clock_changes:
+                shifts_s[self.start_s >= at_s] += by_s
+            clock = self.start_time + pd.to_timedelta(self.start_s + shifts_s, "s").round("ms")
+            # A column of times has one offset from UTC, so with two it must hold objects.
+            if (offset := self.start_time.utcoffset()) is not None and shifts_s.any():
+                zones = (timezone(offset + timedelta(seconds=by_s)) for by_s in shifts_s)
+                clock = [t.replace(tzinfo=zone) for t, zone in zip(clock, zones, strict=True)]
+            frame["start_time"] = clock
         return frame
 
     def summary(self) -> str:

@@ -34,4 +34,4 @@ def test_the_table_follows_the_clock_into_summer_time(zone, last):
     start = datetime.fromisoformat(f"2024-03-31 01:59:50{zone}")
     recording = Recording(simulate(51, 25).ppg, 25, start_time=start, clock_changes=((10, 3600),))
     times = estimate(recording).to_frame()["start_time"]
-    assert times[[0, 20]].tolist() == [start, pd.Timestamp(f"2024-03-31 {last}")]
+    assert [str(time) for time in times[[0, 20]]] == [str(start), f"2024-03-31 {last}"]

@@ -10,13 +10,14 @@ from itertools import chain
 import numpy as np
 
 from correncoder.errors import FileError
-from correncoder.io.channels.choose import Chooser, candidates, find_channel
+from correncoder.io.channels.choose import Chooser, accel_channels, candidates, find_channel
 from correncoder.io.file_contents import Channel, Contents, warn
 from correncoder.io.text import cells
 from correncoder.io.text.decode import decoder_for, tidy
 from correncoder.io.text.layout import Layout, find_layout
+from correncoder.io.timing.find import counts_rows, time_columns
 from correncoder.io.timing.live_grid import LiveGrid
-from correncoder.io.timing.timeline import Timing
+from correncoder.io.timing.timeline import Timing, foreign_rows
 from correncoder.recording import Array
 
 _READ_BYTES = 65536
@@ -48,16 +49,11 @@ def read_live(
     layout = find_layout("\n".join(head), "The input")
     head = head[len(layout.preamble) :]
     table = _Table(layout, skips_totals=not (head and _TOTAL.search(head[0])))
-    ppg, time, unit_s = table.choose(head[: round(4 * _HEAD_S * fs)], channel, fs, say)
+    table.choose(head[: round(4 * _HEAD_S * fs)], channel, fs, say)
     grid = LiveGrid(fs)
-    for some in map(table.rows, chain([head], arriving)):
-        if time is None:
-            yield table.column(some, ppg)
-        else:
-            some = [row for row in some if row[ppg]]  # others may be another sensor's
-            samples, time_s = table.column(some, ppg), unit_s * table.column(some, time)
-            has_either = ~(np.isnan(samples) & np.isnan(time_s))
-            yield grid.push(samples[has_either, None], time_s[has_either])[:, 0]
+    for lines in chain([head], arriving):
+        samples, time_s = table.read(lines)
+        yield samples if time_s is None else grid.push(samples[:, None], time_s)[:, 0]
     yield grid.flush()[:, 0]
 
 
@@ -80,11 +76,15 @@ class _Table:
         self._layout, self._skips_totals = layout, skips_totals
         self._notes: list[str] = []
         self._last: dict[int, float] = {}
+        self._ppg, self._unit_s, self._is_count = 0, 1.0, False
+        self._time: int | None = None
+        self._own_rows: list[int] = []  # the columns of an accelerometer that has rows of its own
+        self._count = self._highest = self._wrapped = 0.0
 
     def choose(
         self, head: list[str], key: str | None, fs: float, say: Callable[[str], None]
-    ) -> tuple[int, int | None, float]:
-        """The PPG's column, the time's column if there is one, and the seconds in its unit."""
+    ) -> None:
+        """Find the PPG's column, and one of times or else a count of the samples."""
         rows, channels = self.rows(head), []
         for index, (name, kind) in enumerate(
             zip(self._layout.names, self._layout.kinds, strict=True)
@@ -98,13 +98,43 @@ class _Table:
             ppg = find_channel(timing.contents, key)
         else:  # a lone column is taken even if the sensor is not yet worn
             ppg = options[0] if len(options) == 1 else Chooser(timing).choose(None, None)[0]
-        clock = next(iter(timing.clocks_of(ppg)), None)
+        own = [c for c in accel_channels(timing.contents) if foreign_rows(ppg, [c]).any()]
+        self._ppg, self._own_rows = channels.index(ppg), [*map(channels.index, own)]
+        counts = [
+            c for c in time_columns(timing.contents) if c is not ppg and counts_rows(c.values)
+        ]
+        times = "no column holds times"
+        if clocks := timing.clocks_of(ppg):
+            self._time, self._unit_s = channels.index(clocks[0].channel), clocks[0].unit_s
+            times = f"its times from {clocks[0].channel.name!r}"
+        elif counts and not own:
+            self._time, self._unit_s, self._is_count = channels.index(counts[0]), 1 / fs, True
+            times = f"its losses from the count in {counts[0].name!r}"
         if len(channels) > 1:
-            times = f"its times from {clock.channel.name!r}" if clock else "no column holds times"
             say(f"The PPG is read from {ppg.name!r}, and {times}.")
-        if clock is None:
-            return channels.index(ppg), None, 1.0
-        return channels.index(ppg), channels.index(clock.channel), clock.unit_s
+
+    def read(self, lines: list[str]) -> tuple[Array, Array | None]:
+        """After `choose`: the samples, and their times in seconds if the table has any."""
+        rows = self.rows(lines)
+        if self._time is None:
+            rows = [r for r in rows if r[self._ppg] or not any(r[i] for i in self._own_rows)]
+            return self.column(rows, self._ppg), None
+        rows = [row for row in rows if row[self._ppg]]  # others may be another sensor's
+        samples, stamps = self.column(rows, self._ppg), self.column(rows, self._time)
+        if self._is_count:
+            stamps = np.array([*map(self._unwrap, stamps)])
+        has_either = ~(np.isnan(samples) & np.isnan(stamps))
+        return samples[has_either], self._unit_s * stamps[has_either]
+
+    def _unwrap(self, count: float) -> float:
+        """A count wraps round at a power of two, or starts again from 0."""
+        if count < self._count and math.log2(self._highest + 1) % 1 == 0:
+            self._wrapped += self._highest + 1
+        elif count == 0 < self._count:
+            self._wrapped += self._count + 1
+        if count >= 0:
+            self._count, self._highest = count, max(count, self._highest)
+        return count + self._wrapped
 
     def rows(self, lines: list[str]) -> list[list[str]]:
         """A line cut short or run into the next would put another column in the PPG's place."""

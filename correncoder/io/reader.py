@@ -12,6 +12,7 @@ from correncoder.errors import ChannelError, FileError, InputError, SamplingRate
 from correncoder.io.accel_file import read_accel
 from correncoder.io.channels import values
 from correncoder.io.channels.choose import Chooser, accel_channels, candidates, find_channel
+from correncoder.io.channels.wearer import take_turns
 from correncoder.io.file_contents import NO_DATE, Channel, Contents, warn
 from correncoder.io.mne_raw import Raw, raw_to_contents
 from correncoder.io.search import opened
@@ -112,6 +113,11 @@ def to_recording(
     axes = axes and accel_channels(contents, chosen)
     timeline = timing.timeline(chosen, beside=[*others, *axes, *asked])
     ppg = timeline.place(chosen.values)
+    if timeline.fs <= FS_RANGE_HZ[1] and take_turns(ppg, timeline.fs):
+        raise ChannelError(
+            f"The rows of {chosen.name!r} in {contents.source} take turns between the pulses of "
+            "several people: give each person a column or a file."
+        )
     _check_rate(ppg, timeline, chosen, timing)
 
     def on_grid(other: Channel) -> Array:

@@ -48,8 +48,9 @@ def _title(label: Any) -> str:
 
 def _to_arrow(cells: Any) -> pa.Array:
     with suppress(pa.ArrowException):
-        return pa.array(cells)
-    return pa.array(cells.astype(str))  # numbers with words among them
+        if not isinstance((array := pa.array(cells)).type, pa.BaseExtensionType):
+            return array
+    return pa.array(cells.astype(str))  # periods, or numbers with words among them
 
 
 def table_to_contents(batches: Batches, metadata: dict[Any, Any]) -> Contents:

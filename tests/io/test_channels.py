@@ -158,6 +158,14 @@ def test_an_accelerometers_own_rows_take_no_time(table, pulse, stamps):
     assert_allclose(recording.accel[:-10, 0], np.sin(T[:-10]), atol=0.02)
 
 
+def test_people_who_take_turns_in_one_column(table, pulse):
+    two = np.column_stack([pulse(T), pulse(1.3 * T)]).ravel()
+    with pytest.raises(ChannelError, match="several people"):
+        read(table("time,who,ppg", T.repeat(2), ["anna", "ben"] * len(T), two))
+    hum = pulse(T) + 3 * (-1.0) ** np.arange(len(T))
+    assert_array_equal(read(table("time,ppg", T, hum)).ppg, hum)
+
+
 def test_a_named_channel_without_a_pulse_is_kept_with_a_warning(table, pulse):
     with pytest.warns(InputWarning, match="'aux' does"):
         assert read(table("time,ppg,aux", T, NOISE[0], pulse(T))).channel == "ppg"

@@ -12,6 +12,7 @@ DATES = pd.Timestamp("2024-10-27 00:59:50") + pd.to_timedelta(np.round(1000 * T)
 INDICES = {
     "durations": pd.to_timedelta(np.round(1000 * T), "ms"),
     "dates": DATES,
+    "periods": DATES.to_period("ms"),
     "summer time": DATES.tz_localize("UTC").tz_convert("Europe/Berlin"),
     "text": DATES.strftime("%d.%m.%Y %H:%M:%S.%f"),
     "seconds": pd.Index(T),

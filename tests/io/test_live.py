@@ -122,3 +122,18 @@ def test_columns_and_times_are_found_as_in_a_file(pulse, spell):
     rows = [f"{spell(t)},{np.sin(t):.3f},{x}\n" for t, x in np.c_[time_s, ppg][is_kept]]
     found = samples("time,resp,value\n" + "".join(rows))
     np.testing.assert_array_equal(found, np.where(is_kept, ppg, np.nan))
+
+
+@pytest.mark.parametrize("size", [10**9, 256, 100])
+def test_a_count_of_the_samples_shows_losses(pulse, size):
+    ppg = np.round(pulse(np.arange(1000) / 50), 3)
+    is_kept = ~np.isin(np.arange(1000) // 10, [7, 42, 43, 76, 85])
+    rows = [f"{number % size},{ppg[number]}\n" for number in np.flatnonzero(is_kept)]
+    found = samples("seq,ppg\n" + "".join(rows))
+    np.testing.assert_array_equal(found, np.where(is_kept, ppg, np.nan))
+
+
+def test_an_accelerometers_own_rows_are_no_lost_samples(pulse):
+    ppg = np.round(pulse(np.arange(500) / 50), 3)
+    rows = [f"{x},\n" + ",9.8\n" * (number % 4 == 0) for number, x in enumerate(ppg)]
+    assert samples("ppg,acc_z\n" + "".join(rows)) == ppg.tolist()

@@ -287,6 +287,12 @@ def test_a_pulse_in_swapped_packets_is_no_ecg(table, pulse):
         ("%Y-%m-%d_%H-%M-%S-%f", (2024, 5, 13)),
         ("%d-%m-%Y_%H_%M_%S.%f", (2024, 5, 13)),
         ("%Y%m%d_%H%M%S", (2024, 5, 13)),
+        ("%Y_%m_%d_%H_%M_%S", (2024, 5, 13)),
+        ("%Y_%m_%d-%H_%M_%S_%f", (2024, 5, 13)),
+        ("%d_%m_%Y_%H_%M_%S", (2024, 5, 13)),
+        ("%Y_%m_%d %H:%M:%S.%f", (2024, 5, 13)),
+        ("%Y%m%d %H:%M:%S.%f", (2024, 5, 13)),
+        ("%Y-%m-%d_%Hh%Mm%Ss", (2024, 5, 13)),
         ("%Y%m%dT%H%M%S.%f", (2024, 5, 13)),
         ("%H-%M-%S", (1900, 1, 1)),
     ],
@@ -330,11 +336,11 @@ def test_changes_of_summer_time(table, pulse, before, after, shift_s):
     assert_allclose(recording.clock_changes, [(10, shift_s)], atol=0.001)
 
 
-def night(table, pulse, first_utc, gap_s, spelling="%Y-%m-%d %H:%M:%S.%f"):
-    """20 s, a gap and 20 s more, by a clock in Berlin."""
+def night(table, pulse, first_utc, gap_s, spelling="%Y-%m-%d %H:%M:%S.%f", zone="Europe/Berlin"):
+    """20 s, a gap and 20 s more, by a local clock."""
     time_s = np.r_[:1000, 1000 + 50 * gap_s : 2000 + 50 * gap_s] / 50
-    first_s, berlin = datetime.fromisoformat(first_utc + "Z").timestamp(), ZoneInfo("Europe/Berlin")
-    stamps = [datetime.fromtimestamp(first_s + s, berlin).strftime(spelling) for s in time_s]
+    first_s, zone = datetime.fromisoformat(first_utc + "Z").timestamp(), ZoneInfo(zone)
+    stamps = [datetime.fromtimestamp(first_s + s, zone).strftime(spelling) for s in time_s]
     return table("day," * spelling.count(",") + "time,ppg", stamps, pulse(time_s))
 
 
@@ -373,6 +379,28 @@ def test_a_gap_that_hides_the_change_needs_the_zone(table, pulse, first_utc, gap
 def test_a_gap_of_an_hour_on_another_night_is_a_gap(table, pulse):
     recording = read(night(table, pulse, "2024-01-17T00:59:40", 3600))
     assert (recording.duration_s, recording.clock_changes) == (3640, ())
+
+
+@pytest.mark.parametrize(
+    ("first", "gap_s"),
+    [("2024-02-29T23:20", 600), ("2023-03-08T23:00", 9000), ("2024-03-31T01:30", 3600)],
+    ids=["Kazakhstan changes its zone", "Antarctica does", "from an hour that London skips"],
+)
+def test_a_gap_that_no_summer_time_explains_is_a_gap(table, pulse, first, gap_s):
+    recording = read(night(table, pulse, first, gap_s, zone="UTC"))
+    assert (recording.duration_s, recording.clock_changes) == (40 + gap_s, ())
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d %H:%M:%S.%f", "%m/%d/%Y %I:%M:%S.%f %p"])
+@pytest.mark.parametrize(
+    ("first_utc", "gap_s"),
+    [("2023-11-05T05:50", 900), ("2024-03-10T06:59:40", 0)],
+    ids=["autumn", "spring, on the night when Morocco's clocks go back"],
+)
+def test_changes_in_new_york(table, pulse, first_utc, gap_s, spelling):
+    recording = read(night(table, pulse, first_utc, gap_s, spelling, "America/New_York"))
+    assert recording.duration_s == 40 + gap_s
+    assert_array_equal(recording.ppg[:1000], pulse(np.arange(1000) / 50))
 
 
 def test_unix_times_in_a_zone(table, pulse):

@@ -26,6 +26,17 @@ def same_wearer(channels: Array, fs: float) -> list[int]:
     return kept
 
 
+def take_turns(rows: Array, fs: float) -> bool:
+    """Whether a column, of `fs` rows a second, goes round several people from row to row."""
+    rows = rows[:50_000]
+    for count in range(2, min(9, int(fs / 10) + 1, len(rows) // 100)):
+        if np.nansum(np.abs(rows[count:] - rows[:-count])) < 0.8 * np.nansum(np.abs(np.diff(rows))):
+            people = rows[: len(rows) // count * count].reshape(-1, count)
+            if len(same_wearer(people, fs / count)) < count:
+                return True
+    return False
+
+
 def one_heart(first: Array, second: Array, fs: float, may_move: bool = False) -> bool | None:
     """Whether the beats coincide, at one lag throughout. None if either has no clear pulse.
 

@@ -47,7 +47,7 @@ WRAPPED_LINE = re.compile(r"""(?m)^(?:b'|["(\[])([^"'()\[\]\\\n]*)(?:\\[rn])*['"
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DAY = (
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
+    r"\d{4}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|\d\d_\d\d_\d{4}"
     r"|\d\d?[- ][A-Za-z]{3,9}[- ](?:\d{4}|\d\d)|[A-Za-z]{3,9} \d\d?,? \d{4}"
 )
 # For both Python and Arrow. PhysioNet's exports put the day after the time.
@@ -65,7 +65,8 @@ RESPELLINGS = (
         r"\1\2:\3:\4.\5\6\7",
     ),
     (
-        r"^(\d{4})-?(\d\d)-?(\d\d)[ T_-](\d\d)[:-]?(\d\d)[:-]?(\d\d)(?:[.,_-]?(\d+))?(Z?)$",
+        r"^(\d{4})[-_]?(\d\d)[-_]?(\d\d)[ T_-](\d\d)[:_h-]?(\d\d)[:_m-]?(\d\d)s?"
+        r"(?:[.,_-]?(\d+))?(Z?)$",
         r"\1-\2-\3 \4:\5:\6.\7\8",
     ),
 )

@@ -26,8 +26,8 @@ def _respelling(cells: pa.Array) -> tuple[str, str] | None:
     for pattern, spelling in RESPELLINGS[::-1]:
         found = [text for text in some if re.search(pattern, text)]
         if len(found) > 0.9 * len(some):
-            is_other = respell(found[0]) != found[0] or len({text[-2:] for text in found}) > 2
-            return (pattern, spelling) if is_other and found[0].count(":") < 2 else None
+            is_moving = found[0].count(":") < 2 and len({text[-2:] for text in found}) > 2
+            return (pattern, spelling) if is_moving or respell(found[0]) != found[0] else None
     return None
 
 

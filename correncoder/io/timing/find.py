@@ -49,7 +49,7 @@ def find_clocks(contents: Contents, known_fs: float | None) -> list[Clock]:
 def find_counter(contents: Contents, rows: int) -> tuple[str, Array] | None:
     """The name of a column that shows lost samples, and its count without wraps."""
     for channel in time_columns(contents):
-        if channel.kind == "number" and len(channel.values) == rows and _counts(channel.values):
+        if channel.kind == "number" and len(channel.values) == rows and counts_rows(channel.values):
             if not count_steps(channel.values, lambda steps: steps != 1):
                 return None  # one counter that is whole clears the file
             steps = np.diff(channel.values, prepend=channel.values[0] - 1)
@@ -61,7 +61,8 @@ def find_counter(contents: Contents, rows: int) -> tuple[str, Array] | None:
     return None
 
 
-def _counts(values: Array) -> bool:
+def counts_rows(values: Array) -> bool:
+    """Whether whole numbers nearly always rise by one."""
     if len(values) < 10 or count_steps(values, lambda steps: steps == 1) < 0.9 * (len(values) - 1):
         return False
     return not count_steps(values, lambda steps: steps > np.floor(steps))

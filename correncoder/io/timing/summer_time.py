@@ -44,8 +44,12 @@ def undo_changes(stamps_s: Array, start: datetime | None, zone: tzinfo | None) -
             shifts_s[row] = -_HOUR_S
         elif start and start.tzinfo is None and max(abs(before_s - stamps_s[0]), abs(step_s)) < 1e7:
             before, after = (start + timedelta(seconds=s - stamps_s[0]) for s in jumps[row])
-            shift_s = _possible_shift_s(before, after, zone, has_date=start.date() != NO_DATE)
-            if shift_s and (step_s < 0 or step_s - shift_s <= _EXACT_S):
+            shift_s = _possible_shift_s(before, step_s, zone)
+            is_shown = step_s < 0 or 0 < step_s - (shift_s or _HOUR_S) <= _EXACT_S
+            if is_shown and not shift_s and before.day <= 12:  # 11/05 may be the 5th of November
+                swapped = before.replace(month=before.day, day=before.month)
+                shift_s = _possible_shift_s(swapped, step_s, zone)
+            if shift_s and is_shown:
                 shifts_s[row] = shift_s
             elif shift_s and start.date() != NO_DATE:
                 doubtful[row] = (before, after, shift_s)
@@ -66,24 +70,24 @@ def undo_changes(stamps_s: Array, start: datetime | None, zone: tzinfo | None) -
     return [(float(stamps_s[row + 1] - stamps_s[0]), by_s) for row, by_s in shifts_s.items()]
 
 
-def _possible_shift_s(
-    before: datetime, after: datetime, zone: tzinfo | None, has_date: bool
-) -> float:
-    """How far the clock may have been put forward between two readings, in `zone` or in any."""
-    step_s = (after - before).total_seconds()
-    if not has_date:
+def _possible_shift_s(before: datetime, step_s: float, zone: tzinfo | None) -> float:
+    """How far the clock may have been put forward in a step, in `zone` or by any summer time."""
+    after = before + timedelta(seconds=step_s)
+    if before.year == NO_DATE.year:
         if before.hour == after.hour and step_s < 0:
             return -_HOUR_S if 1 <= after.hour <= 3 else 0.0
         is_on_the_hour = 2 <= after.hour <= 4 and after.minute == 0 and after.second <= _EXACT_S
         return _HOUR_S if is_on_the_hour and step_s > _HOUR_S else 0.0
+    offset, shifts = datetime.utcoffset if zone else datetime.dst, []
     for each in [zone] if zone else _all_zones():
-        # In the hour that comes twice, a fold of 0 is the first time and 1 the second.
-        shift_s = _offset_s(after.replace(tzinfo=each, fold=1)) - _offset_s(
-            before.replace(tzinfo=each)
+        # A reading near a change has two offsets. The largest before and the smallest after find
+        # a change within the repeated hour, and none if a reading lies in the skipped hour.
+        first, second = (
+            [offset(moment.replace(tzinfo=each, fold=fold)) or timedelta() for fold in (0, 1)]
+            for moment in (before, after)
         )
-        if shift_s and step_s > shift_s:
-            return shift_s
-    return 0.0
+        shifts.append((min(second) - max(first)).total_seconds())
+    return max((s for s in shifts if s and s < step_s and (zone or abs(s) == _HOUR_S)), default=0.0)
 
 
 def _offset_s(moment: datetime) -> float:

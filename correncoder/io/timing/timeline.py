@@ -107,7 +107,7 @@ class Timing:
             )
         start_time = wall_time(self.contents, clocks, 0.0)
         if counter is None:
-            own = ~foreign if (foreign := _foreign_rows(channel, beside)).any() else slice(None)
+            own = ~foreign if (foreign := foreign_rows(channel, beside)).any() else slice(None)
             place = partial(_own_values, channel=channel, kept=own, fs=fs)
             return Timeline(fs, place, start_time, rate_is_sure=fs == stated_fs)
         grid = fit_grid(counter[1] / fs, channel.values)
@@ -264,11 +264,11 @@ def _own_rows(channel: Channel, stamps: Array, beside: Sequence[Channel]) -> Arr
         steps[~is_across]
     ):
         return ~missing
-    missing &= np.isnan(stamps) | _foreign_rows(channel, beside)
+    missing &= np.isnan(stamps) | foreign_rows(channel, beside)
     return ~missing if missing.any() else slice(None)
 
 
-def _foreign_rows(channel: Channel, beside: Sequence[Channel]) -> Array:
+def foreign_rows(channel: Channel, beside: Sequence[Channel]) -> Array:
     """The rows of an accelerometer that never shares one with `channel`."""
     foreign = np.zeros(len(channel.values), bool)
     for axis in (c for c in beside if c.role != "ppg" and shares_rows(c, channel)):
