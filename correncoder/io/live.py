@@ -81,6 +81,7 @@ class _Table:
         self._own_rows: list[int] = []  # the columns of an accelerometer that has rows of its own
         self._count = self._highest = self._wrapped = 0.0
 
+    @np.errstate(all="ignore")  # as for a file
     def choose(
         self, head: list[str], key: str | None, fs: float, say: Callable[[str], None]
     ) -> None:
@@ -113,6 +114,7 @@ class _Table:
         if len(channels) > 1:
             say(f"The PPG is read from {ppg.name!r}, and {times}.")
 
+    @np.errstate(all="ignore")
     def read(self, lines: list[str]) -> tuple[Array, Array | None]:
         """After `choose`: the samples, and their times in seconds if the table has any."""
         rows = self.rows(lines)

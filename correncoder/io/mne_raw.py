@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 from functools import partial
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +13,6 @@ from correncoder.recording import Array
 
 # The type `ecg` is left to the values: MNE has none for a PPG, so people use that one.
 _ROLES: dict[str, Role] = {"stim": "other", "resp": "breathing"}
-
-
-@runtime_checkable
-class Raw(Protocol):
-    """Neither MNE's `Epochs` nor its `Evoked` has both of these."""
-
-    @property
-    def n_times(self) -> int: ...
-
-    def get_channel_types(self) -> list[str]: ...
 
 
 def raw_to_contents(raw: Any) -> Contents:

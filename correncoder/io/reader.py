@@ -14,7 +14,7 @@ from correncoder.io.channels import values
 from correncoder.io.channels.choose import Chooser, accel_channels, candidates, find_channel
 from correncoder.io.channels.wearer import take_turns
 from correncoder.io.file_contents import NO_DATE, Channel, Contents, warn
-from correncoder.io.mne_raw import Raw, raw_to_contents
+from correncoder.io.mne_raw import raw_to_contents
 from correncoder.io.search import opened
 from correncoder.io.timing.find import time_columns
 from correncoder.io.timing.summer_time import in_zone, to_zone
@@ -23,6 +23,7 @@ from correncoder.recording import FS_RANGE_HZ, Array, Recording
 
 if TYPE_CHECKING:
     import pandas as pd
+    from mne.io import BaseRaw
 
 _PULSE_RANGE_BPM = (30.0, 230.0)
 _USUAL_PULSE_BPM = (40.0, 150.0)
@@ -31,7 +32,7 @@ _MOST_PPG_CHANNELS = 8
 
 
 def read(
-    path: "str | os.PathLike[str] | pd.DataFrame | pd.Series | Raw",
+    path: "str | os.PathLike[str] | pd.DataFrame | pd.Series | BaseRaw",
     channel: str | int | None = None,
     fs: float | None = None,
     *,
@@ -67,7 +68,8 @@ def _opened(source: Any) -> AbstractContextManager[Contents]:
         from correncoder.io.typed_table import frame_to_contents  # Arrow is slow to import
 
         return nullcontext(frame_to_contents(source))
-    return nullcontext(raw_to_contents(source)) if isinstance(source, Raw) else opened(source)
+    # Neither MNE's `Epochs` nor its `Evoked` has `n_times`.
+    return nullcontext(raw_to_contents(source)) if hasattr(source, "n_times") else opened(source)
 
 
 @np.errstate(all="ignore")  # files hold infinities, and numbers near them

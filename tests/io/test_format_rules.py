@@ -96,6 +96,13 @@ def test_wfdb_headers(write, counts, header, encoding):
     assert_array_equal(recording.ppg, counts / 1000)
 
 
+@pytest.mark.parametrize("day", ["14/03/2024", "03/14/2024", "2024-03-14"])
+def test_wfdb_dates(write, counts, day):
+    write(counts.tobytes(), "a.dat")
+    recording = read(write(f"a 1 100 2000 10:02:03.25 {day}\na.dat 16 {SIGNAL}", "a.hea"))
+    assert recording.start_time == datetime(2024, 3, 14, 10, 2, 3, 250_000)
+
+
 def test_wfdb_differences_are_summed_from_the_start(write, pulse):
     counts = np.round(300 * pulse(np.arange(2**20 + 5000) / 100))
     write(np.diff(counts, prepend=0).astype("i1").tobytes(), "a.dat")
@@ -163,7 +170,11 @@ def test_edf_records_without_a_duration(write, edf):
 
 @pytest.mark.parametrize(
     ("about", "day", "year"),
-    [(b"Startdate 04-MAR-2121 X", b"04.03.yy", 2121), (b"", b"04.03.85", 1985)],
+    [
+        (b"Startdate 04-MAR-2121 X", b"04.03.yy", 2121),
+        (b"Startdate 04-MAR-21 X", b"04.03.21", 2021),
+        (b"", b"04.03.85", 1985),
+    ],
 )
 def test_edf_years(write, edf, about, day, year):
     content = edf[:88] + about.ljust(80) + day + b"23.59.50" + edf[184:]

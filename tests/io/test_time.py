@@ -383,8 +383,18 @@ def test_a_gap_of_an_hour_on_another_night_is_a_gap(table, pulse):
 
 @pytest.mark.parametrize(
     ("first", "gap_s"),
-    [("2024-02-29T23:20", 600), ("2023-03-08T23:00", 9000), ("2024-03-31T01:30", 3600)],
-    ids=["Kazakhstan changes its zone", "Antarctica does", "from an hour that London skips"],
+    [
+        ("2024-02-29T23:20", 600),
+        ("2023-03-08T23:00", 9000),
+        ("2024-03-31T01:30", 3600),
+        ("2024-04-26T00:30", 600),
+    ],
+    ids=[
+        "Kazakhstan changes its zone",
+        "Antarctica does",
+        "from an hour that London skips",
+        "within one that Cairo skips",
+    ],
 )
 def test_a_gap_that_no_summer_time_explains_is_a_gap(table, pulse, first, gap_s):
     recording = read(night(table, pulse, first, gap_s, zone="UTC"))

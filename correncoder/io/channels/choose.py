@@ -12,8 +12,10 @@ from correncoder.io.channels import names, values
 from correncoder.io.channels.wearer import one_heart
 from correncoder.io.file_contents import Channel, Contents, warn
 from correncoder.io.timing.timeline import Timing, shares_rows
+from correncoder.recording import FS_RANGE_HZ
 
 _AS_GOOD = 0.1  # a better name, or an earlier column, wins against a score this much higher
+_TOP_HZ = FS_RANGE_HZ[1]
 
 
 def listing(contents: Contents) -> str:
@@ -149,7 +151,7 @@ class Chooser:
 
     def _one_heart(self, first: Channel, second: Channel) -> bool | None:
         fs = self._rate_of(first)
-        if fs is None or not 5 <= fs <= 1e5 or not shares_rows(first, second):
+        if fs is None or not 5 <= fs <= _TOP_HZ or not shares_rows(first, second):
             return None
         may_move = bool(accel_channels(self.contents, first))
         return one_heart(self._in_order(first), self._in_order(second), fs, may_move)
@@ -157,7 +159,7 @@ class Chooser:
     def _score(self, channel: Channel) -> float:
         if channel not in self._scores:
             fs = self._rate_of(channel)
-            rates = (25.0, 100.0, 400.0) if fs is None else (fs,) if 5 <= fs <= 1e5 else ()
+            rates = (25.0, 100.0, 400.0) if fs is None else (fs,) if 5 <= fs <= _TOP_HZ else ()
             scores = [values.pulse_score(self._in_order(channel), rate) for rate in rates]
             self._scores[channel] = max(scores, default=0.0)
         return self._scores[channel]
@@ -165,7 +167,7 @@ class Chooser:
     def _is_ecg(self, channel: Channel) -> bool:
         """Too high a rate makes any pulse sharp, so the file's own must agree with the user's."""
         rates = {self._rate_of(channel), self._timing.own_rate(channel)}
-        usable = [fs for fs in rates if fs and fs <= 1e5]
+        usable = [fs for fs in rates if fs and fs <= _TOP_HZ]
         return bool(usable) and all(
             values.looks_like_ecg(self._in_order(channel), fs) for fs in usable
         )
@@ -253,7 +255,9 @@ class Chooser:
 
     def _is_too_slow(self, channel: Channel) -> bool:
         fs = self._rate_of(channel)
-        return fs is not None and 10 <= fs <= 1e5 and values.slow_share(channel.values, fs) > 0.2
+        return (
+            fs is not None and 10 <= fs <= _TOP_HZ and values.slow_share(channel.values, fs) > 0.2
+        )
 
     def _is_too_little(self, channel: Channel) -> bool:
         fs = self._rate_of(channel)

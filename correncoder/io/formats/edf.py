@@ -6,7 +6,8 @@ edfio gets a few data records at a time, since it would hold every signal of a f
 import re
 import warnings
 from collections.abc import Iterator
-from datetime import datetime
+from contextlib import suppress
+from datetime import datetime, time, timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,10 @@ from typing import Any
 import edfio
 import numpy as np
 
-from correncoder.io.file_contents import NO_DAY, Channel, Contents, Damaged, to_datetime, warn
+from correncoder.io.file_contents import NO_DATE, Channel, Contents, Damaged, warn
 from correncoder.io.limits import check_size
 from correncoder.io.long_columns import Gathered
-from correncoder.io.text.cells import day_number, to_number
+from correncoder.io.text.cells import to_number
 from correncoder.io.timing.stretches import Stretch, join
 from correncoder.recording import Array
 
@@ -63,7 +64,7 @@ def load(path: Path) -> Contents:
     onsets_s = _annotations((part for index in notes for part in parts(index)), width, contents)
     zero_s = min(onsets_s[:count], default=0.0)
     contents.annotations = sorted((s - zero_s, d, text) for s, d, text in contents.annotations)
-    contents.start_time = _start_time(header.decode("latin-1"), zero_s)
+    contents.start_time = _start_time(edf, zero_s)
     if is_paused := edf.reserved[3:5] == "+D":
         if is_paused := len(onsets_s) >= count > 0:
             contents.notes.append("The recording is discontinuous; its pauses count as missing.")
@@ -106,20 +107,17 @@ def _count_records(path: Path, first: int, size: int, stated: int, notes: list[s
     return count
 
 
-def _start_time(header: str, after_s: float) -> datetime | None:
-    """EDF+ spells the date out, as the short one ends with 2084. X marks an anonymised date."""
-    about, short = header[88:168], header[168:184]
-    numbers = re.findall(r"\d+", short[8:])
-    if len(numbers) != 3:
-        return None
-    seconds = sum(int(n) * unit_s for n, unit_s in zip(numbers, (3600, 60, 1), strict=True))
-    if stated := re.match(r"Startdate (X\b|\d\d-\w{3}-\d{4})", about):
-        days = day_number(stated[1], day_first=True)
-    else:
-        days = day_number(f"{short[:6]}{19 if short[6:8] >= '85' else 20}{short[6:8]}", True)
-    if np.isnan(days) and seconds:
-        days = NO_DAY
-    return to_datetime(86_400 * days + seconds + after_s, None) if seconds < 86_400 else None
+def _start_time(edf: Any, after_s: float) -> datetime | None:
+    """EDF+ spells the date out, as the short one ends with 2084. Either may be anonymised."""
+    day = NO_DATE
+    for part in (edf, edf.recording):
+        with suppress(ValueError), warnings.catch_warnings(action="ignore"):  # that the two differ
+            day = part.startdate
+    with suppress(ValueError, OverflowError):
+        day = day.replace(year=day.year + 2000) if day.year < 100 else day
+        if (day, edf.starttime) != (NO_DATE, time()):
+            return datetime.combine(day, edf.starttime) + timedelta(seconds=after_s)
+    return None
 
 
 def _annotations(parts: Iterator[Any], width: int, contents: Contents) -> list[float]:

@@ -3,8 +3,8 @@
 import re
 import shutil
 import tempfile
-from contextlib import ExitStack, suppress
-from datetime import datetime, timedelta
+from contextlib import ExitStack
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
@@ -12,15 +12,19 @@ import numpy as np
 import wfdb
 
 from correncoder.errors import FileError
-from correncoder.io.file_contents import NO_DATE, Channel, Contents, Damaged, warn
+from correncoder.io.file_contents import NO_DAY, Channel, Contents, Damaged, to_datetime, warn
 from correncoder.io.limits import check_size
 from correncoder.io.long_columns import Gathered
+from correncoder.io.text.cells import day_number, time_of_day_s
 from correncoder.io.text.decode import to_text
 from correncoder.recording import Array
 
 _FRAMES_A_CALL = 1 << 20  # wfdb parses the headers again at each call
 _STORAGE = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
-_USUAL = re.compile(r"[-\w]+ \d+ [\d./]+ \d+( [\d:.]+( [0-3]\d/[01]\d/\d{4})?)?")
+_USUAL = re.compile(
+    r"[-\w]+ \d+ [\d./]+ \d+( ([01]?\d|2[0-3])(:[0-5]?\d){2}(\.\d{1,6})?"
+    r"( (0[1-9]|[12]\d|3[01])/(0[1-9]|1[0-2])/[12]\d{3})?)?"
+)
 _ODD = re.compile(rb"\0|\d[,E][+-]?\d")
 _BITS = {8: 8, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 32 / 3, 311: 32 / 3}
 
@@ -51,16 +55,10 @@ def _frame_rate(record_line: str) -> float:
 
 def _start_time(clock: str = "", day: str = "") -> datetime | None:
     """The date is left out if it is in no known order, since no rate depends on it."""
-    try:  # the hours, and the minutes too, may be left out
-        hours, minutes, seconds = ["0", "0", *clock.split(":")][-3:]
-        after = timedelta(hours=int(hours), minutes=int(minutes), seconds=float(seconds))
-        time_of_day = (datetime.min + after).time()
-    except (ValueError, OverflowError):
-        return None
-    for spelling in ("%d/%m/%Y", "%Y-%m-%d", "%m/%d/%Y"):
-        with suppress(ValueError):
-            return datetime.combine(datetime.strptime(day, spelling), time_of_day)
-    return datetime.combine(NO_DATE, time_of_day)
+    # The hours, and the minutes too, may be left out.
+    seconds = time_of_day_s(":".join(["0", "0", *clock.split(":")][-3:]))
+    days = np.array([day_number(day, True), day_number(day, False), NO_DAY])
+    return to_datetime(86_400 * days[np.isfinite(days)][0] + seconds, None)
 
 
 def _signals(path: Path, record: str, lines: list[str], notes: list[str]) -> list[Channel]:

@@ -1,12 +1,13 @@
 """Even channels from what recorders write: stretches with pauses, or samples with stamps."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from correncoder.io.file_contents import Channel, warn
+from correncoder.io.file_contents import Channel, Contents, warn
 from correncoder.io.limits import check_span
 from correncoder.io.timing.repair import continuous_stamps, rising_stamps
 from correncoder.io.timing.resample import fit_grid
@@ -43,6 +44,26 @@ def block_starts_s(
     return starts_s
 
 
+def segmented(
+    begun: dict[float, datetime | None], contents: Contents
+) -> Callable[[Array, float], Array]:
+    """What puts the pauses back into samples, given their rate. Also sets the file's start.
+
+    `begun` has the date of each segment, by the seconds of samples that lie before it.
+    """
+    bounds_s = sorted(begun)
+    dates = [begun[bound_s] for bound_s in bounds_s]
+    contents.start_time = dates[0]
+    stated_s = [date.replace(tzinfo=UTC).timestamp() if date else np.nan for date in dates]
+    starts_s = block_starts_s(stated_s, list(np.diff(bounds_s)), contents.notes)
+
+    def with_pauses(values: Array, fs: float) -> Array:
+        parts = np.split(values, [round(bound_s * fs) for bound_s in bounds_s[1:]])
+        return join([Stretch(s, fs, part) for s, part in zip(starts_s, parts, strict=True)])
+
+    return with_pauses
+
+
 def join(stretches: Sequence[Stretch]) -> Array:
     """The stretches at the highest of their rates, from 0 s on, with NaN between them."""
     fs = max(stretch.fs for stretch in stretches)
@@ -77,9 +98,3 @@ def stamped(
         Channel(title, partial(load, index), grid.fs, start_s=grid.start_s)
         for index, title in enumerate(titles)
     ]
-
-
-def count_from(zero_s: float, channels: Sequence[Channel]) -> None:
-    """Make the channels' starts relative to the reading `zero_s` of their clock."""
-    for channel in channels:
-        channel.start_s -= zero_s

@@ -78,16 +78,18 @@ def _possible_shift_s(before: datetime, step_s: float, zone: tzinfo | None) -> f
             return -_HOUR_S if 1 <= after.hour <= 3 else 0.0
         is_on_the_hour = 2 <= after.hour <= 4 and after.minute == 0 and after.second <= _EXACT_S
         return _HOUR_S if is_on_the_hour and step_s > _HOUR_S else 0.0
-    offset, shifts = datetime.utcoffset if zone else datetime.dst, []
+    shifts = []
     for each in [zone] if zone else _all_zones():
-        # A reading near a change has two offsets. The largest before and the smallest after find
-        # a change within the repeated hour, and none if a reading lies in the skipped hour.
-        first, second = (
-            [offset(moment.replace(tzinfo=each, fold=fold)) or timedelta() for fold in (0, 1)]
-            for moment in (before, after)
-        )
-        shifts.append((min(second) - max(first)).total_seconds())
+        # In the hour that comes twice, a fold of 0 is the first time and 1 the second.
+        first, second = before.replace(tzinfo=each), after.replace(tzinfo=each, fold=1)
+        if (zone or first.dst() != second.dst()) and not any(map(_is_skipped, (first, second))):
+            shifts.append(_offset_s(second) - _offset_s(first))
     return max((s for s in shifts if s and s < step_s and (zone or abs(s) == _HOUR_S)), default=0.0)
+
+
+def _is_skipped(moment: datetime) -> bool:
+    """Whether the zone's clocks leap over this time, and so never show it."""
+    return _offset_s(moment.replace(fold=0)) < _offset_s(moment.replace(fold=1))
 
 
 def _offset_s(moment: datetime) -> float:

@@ -3,8 +3,8 @@
 import math
 import re
 from contextlib import suppress
+from datetime import datetime
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from correncoder.io.formats.variables import Variable, to_contents
 from correncoder.io.limits import check_size
 from correncoder.io.text.cells import to_number
 from correncoder.io.text.preamble import stated_start
-from correncoder.io.timing.stretches import Stretch, block_starts_s, join
+from correncoder.io.timing.stretches import segmented
 from correncoder.io.vendors._file import File, complaints_of
 from correncoder.recording import Array
 
@@ -102,14 +102,12 @@ def _load_acq(file: File) -> Contents:
             raise Damaged("a channel's length is malformed")
 
     contents = Contents([])
-    bounds_s, starts_s = _segments(recording, contents)
+    with_pauses = segmented(_segments(recording), contents)
 
     def samples(index: int) -> Array:
         with complaints_of("bioread"), file.open() as stream:
             channel = TolerantReader.read(stream, [index]).datafile.channels[index]
-        fs = channel.samples_per_second
-        parts = np.split(channel.data, [round(bound_s * fs) for bound_s in bounds_s[1:]])
-        return join([Stretch(s, fs, part) for s, part in zip(starts_s, parts, strict=True)])
+        return with_pauses(channel.data, channel.samples_per_second)
 
     for index, signal in enumerate(recording.channels):
         name = signal.name.strip() or f"column {index}"
@@ -118,16 +116,11 @@ def _load_acq(file: File) -> Contents:
     return contents
 
 
-def _segments(recording: Any, contents: Contents) -> tuple[list[float], list[float]]:
-    """Where each appended segment begins among the samples, and when it began."""
-    begun = {0.0: None}
+def _segments(recording: Any) -> dict[float, datetime | None]:
+    """When each appended segment began, by its place among the samples in seconds."""
+    begun: dict[float, datetime | None] = {0.0: None}
     length = max(channel.point_count * channel.frequency_divider for channel in recording.channels)
     for marker in recording.event_markers or ():
         if marker.type_code == "apnd" and 0 <= marker.sample_index < length:  # else it was cut off
             begun[marker.sample_index / recording.samples_per_second] = marker.date_created_utc
-    bounds_s = sorted(begun)
-    dates: list[Any] = [begun[bound_s] for bound_s in bounds_s]
-    contents.start_time = dates[0]
-    stated_s = [date.timestamp() if date else math.nan for date in dates]
-    durations_s = [stop - first for first, stop in pairwise(bounds_s)]
-    return bounds_s, block_starts_s(stated_s, durations_s, contents.notes)
+    return begun

@@ -1,10 +1,9 @@
 """Brain Products' BrainVision format: a .vhdr header that names the samples and the markers."""
 
-import math
 import re
-from datetime import UTC, datetime
+from datetime import datetime
 from functools import cache, partial
-from itertools import islice, pairwise
+from itertools import islice
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -14,7 +13,7 @@ from correncoder.io.channels import names
 from correncoder.io.file_contents import Channel, Contents, Damaged
 from correncoder.io.limits import check_size
 from correncoder.io.text.cells import to_number
-from correncoder.io.timing.stretches import Stretch, block_starts_s, join
+from correncoder.io.timing.stretches import segmented
 from correncoder.io.vendors._file import File, numbers
 from correncoder.recording import Array
 
@@ -52,15 +51,14 @@ def load(file: File) -> Contents:
     # An .ahdr file's samples have one more channel than it lists.
     stored = width + (".amrk" in header.get("markerfile", "") or file.path.suffix == ".ahdr")
     contents = Contents([])
-    bounds, starts_s = _segments(file.path, header, fs, contents)
+    with_pauses = segmented(_segments(file.path, header, fs), contents)
     if header.get("dataformat", "BINARY").upper() == "ASCII":
         matrix = cache(partial(_ascii, data, header, width))
     else:
         matrix = partial(_binary, data, header, stored)  # type: ignore[assignment]
 
     def samples(index: int, resolution: float) -> Array:
-        parts = np.split(np.array(matrix()[index], np.float64) * resolution, bounds[1:])
-        return join([Stretch(s, fs, part) for s, part in zip(starts_s, parts, strict=True)])
+        return with_pauses(np.array(matrix()[index], np.float64) * resolution, fs)
 
     for index in range(width):
         name, _, resolution = f"{header.get(f'ch{index + 1}', '')},,".split(",")[:3]
@@ -106,20 +104,13 @@ def _ascii(data: Path, header: dict[str, str], width: int) -> Array:
     return numbers(lines, range(-length, 0), None)
 
 
-def _segments(
-    path: Path, header: dict[str, str], fs: float, contents: Contents
-) -> tuple[list[int], list[float]]:
-    """The first sample of each segment, and when it began. Recording pauses between them."""
+def _segments(path: Path, header: dict[str, str], fs: float) -> dict[float, datetime | None]:
+    """When each segment began, by its place among the samples in seconds."""
     markers = _beside(path, header.get("markerfile", ""), ".vmrk", ".amrk")
     text = markers.read_text("latin-1") if markers else ""
-    begun: dict[int, datetime | None] = {0: None}
+    begun: dict[float, datetime | None] = {0: None}
     for position, date in _SEGMENT.findall(text):
-        begun[max(int(position) - 1, 0)] = (
+        begun[max(int(position) - 1, 0) / fs] = (
             datetime.strptime(date, "%Y%m%d%H%M%S%f") if date else None
         )
-    bounds = sorted(begun)
-    contents.start_time = begun[0]
-    dates = [begun[bound] for bound in bounds]
-    stated_s = [date.replace(tzinfo=UTC).timestamp() if date else math.nan for date in dates]
-    durations_s = [(stop - first) / fs for first, stop in pairwise(bounds)]
-    return bounds, block_starts_s(stated_s, durations_s, contents.notes)
+    return begun

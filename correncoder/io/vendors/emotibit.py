@@ -16,7 +16,7 @@ import numpy as np
 from correncoder.errors import ChannelError, InputError
 from correncoder.io.file_contents import Channel, Contents, to_datetime
 from correncoder.io.text.cells import to_number
-from correncoder.io.timing.stretches import FEWEST_SAMPLES, count_from, stamped
+from correncoder.io.timing.stretches import FEWEST_SAMPLES, stamped
 from correncoder.io.vendors._file import File
 
 NAME = "EmotiBit"
@@ -103,7 +103,8 @@ def _load_raw(file: File) -> Contents:
         with suppress(ValueError):
             contents.start_time = datetime.strptime(begin[1], "%Y-%m-%d_%H-%M-%S-%f")
             zero_s = begin[0]
-    count_from(zero_s, contents.channels)
+    for channel in contents.channels:
+        channel.start_s -= zero_s
     return contents
 
 

@@ -1,16 +1,15 @@
 """The pulse logs of Siemens MRI scanners: the PMU's `.puls`, and `PULS.log` with its tics."""
 
 import re
-from datetime import datetime, time, timedelta
 from functools import partial
 
 import numpy as np
 
 from correncoder.errors import ChannelError, FileError
-from correncoder.io.channels.names import Role
-from correncoder.io.file_contents import NO_DATE, Channel, Contents, warn
+from correncoder.io.file_contents import NO_DAY, Channel, Contents, to_datetime, warn
 from correncoder.io.limits import check_span
 from correncoder.io.long_columns import Gathered
+from correncoder.io.text.cells import day_number
 from correncoder.io.vendors._file import File
 from correncoder.recording import Array
 
@@ -30,8 +29,6 @@ _TIC_S, _DAY_S = 0.0025, 86_400
 _TRIGGER_VALUE = 2048  # with a mark in the last column, it is no sample
 _LONGEST_BRIDGE_S = 0.1
 
-_ROLES: dict[str, Role] = {"PULS": "ppg", "RESP": "breathing", "ECG": "ecg", "EXT": "other"}
-
 
 def recognises(file: File) -> bool:
     return _is_pmu(file) or bool(_TICS_HEAD.search(file.text[:2000]))
@@ -48,7 +45,8 @@ def load(file: File) -> Contents:
             "give the .puls file or the PULS.log of the same scan."
         )
     contents = _load_pmu(file) if _is_pmu(file) else _load_tics(file)
-    contents.channels[0].name, contents.channels[0].known_role = kind, _ROLES.get(kind)
+    contents.channels[0].name = kind
+    contents.channels[0].known_role = "ppg" if kind == "PULS" else None
     return contents
 
 
@@ -78,11 +76,6 @@ def _stated(key: str, text: str) -> int | None:
     return int(match[1]) if match else None
 
 
-def _start_time(day: datetime | None, seconds: float) -> datetime:
-    midnight = datetime.combine(day or NO_DATE, time())
-    return midnight + timedelta(seconds=seconds % _DAY_S)
-
-
 def _load_pmu(file: File) -> Contents:
     text = "".join(file.blocks())
     body, *footer = re.split(r"\s5003(?!\d)", _PMU_TEXT.sub(" ", text), maxsplit=1)
@@ -94,7 +87,7 @@ def _load_pmu(file: File) -> Contents:
     fs = stated_fs or (400 if "LOGVERSION" in file.text else 50)
     duration_s = 0.0
     if start_ms is not None and stop_ms is not None:
-        contents.start_time = _start_time(None, start_ms / 1000)
+        contents.start_time = to_datetime(_DAY_S * NO_DAY + start_ms / 1000 % _DAY_S, None)
         duration_s = (stop_ms - start_ms) / 1000 % _DAY_S
     if duration_s and not stated_fs:
         misfit = np.abs(len(values) / duration_s / _PMU_RATES_HZ - 1)
@@ -128,8 +121,9 @@ def _load_tics(file: File) -> Contents:
     holes = np.flatnonzero(np.diff(tics) > max(2 * step, _LONGEST_BRIDGE_S / _TIC_S))
     for before, after in zip(tics[holes], tics[holes + 1], strict=True):
         samples[np.searchsorted(even, before, "right") : np.searchsorted(even, after)] = np.nan
-    day = re.search(r"ScanDate\W+((?:19|20)\d\d[01]\d[0-3]\d)", file.text)
-    start_time = _start_time(datetime.strptime(day[1], "%Y%m%d") if day else None, tics[0] * _TIC_S)
+    date = re.search(r"ScanDate\W+((?:19|20)\d\d)([01]\d)([0-3]\d)", file.text)
+    day = day_number("-".join(date.groups()), day_first=False) if date else NO_DAY
+    start_time = to_datetime(_DAY_S * day + tics[0] * _TIC_S % _DAY_S, None)
     notes = ["The log has pauses; they count as missing."] if len(holes) else []
     return Contents([Channel("", partial(np.asarray, samples), fs)], start_time, notes)
 

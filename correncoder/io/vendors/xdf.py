@@ -11,7 +11,7 @@ import numpy as np
 from correncoder.errors import InputError, require_extra
 from correncoder.io.channels import names
 from correncoder.io.file_contents import Channel, Contents, warn
-from correncoder.io.timing.stretches import FEWEST_SAMPLES, count_from, stamped
+from correncoder.io.timing.stretches import FEWEST_SAMPLES, stamped
 from correncoder.io.vendors._file import File, complaints_of
 from correncoder.recording import Array
 
@@ -46,6 +46,7 @@ def load(file: File) -> Contents:
             found += [(title, channel) for channel in _channels(stream, contents.notes)]
         except InputError as error:
             warn(contents.notes, f"The stream {title!r} was left out. {error}")
+    began_s = _began_s(streams)
     uses = Counter(channel.name for _, channel in found)
     titled = Counter((title, channel.name) for title, channel in found)
     for title, channel in found:
@@ -53,8 +54,8 @@ def load(file: File) -> Contents:
             channel.name = (
                 f"{channel.device if titled[title, channel.name] > 1 else title} {channel.name}"
             )
+        channel.start_s -= began_s
         contents.channels.append(channel)
-    count_from(_began_s(streams), contents.channels)
     return contents
 
 
