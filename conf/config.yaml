@@ -7,7 +7,6 @@ defaults:
   - logger: tensorboard
   - callbacks: null
   - experiment: null
-  - ablation: null
   - override hydra/job_logging: none
 
 seed: 0

@@ -76,7 +76,7 @@ class Outputs(NamedTuple):
 
 
 def _layer(inputs: int, outputs: int, size: int, stride: int = 1, dilation: int = 1) -> nn.Module:
-    """Two-dimensional only because channels-last Conv2d trains twice as fast on a CPU."""
+    """Two-dimensional only because channels-last Conv2d trains faster on a CPU."""
     padding = (dilation * (size - 1) + 1 - stride) // 2
     convolution = nn.Conv2d(
         inputs, outputs, (1, size), (1, stride), (0, padding), (1, dilation), bias=False

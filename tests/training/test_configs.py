@@ -18,9 +18,7 @@ CHOICES = sorted(f"{file.parent.name}={file.stem}" for file in bundled("conf").g
 
 @pytest.mark.parametrize("choice", CHOICES)
 def test_every_config_builds(choice, tmp_path):
-    base = ["experiment=robust_ablation"] if choice.startswith("ablation=") else []
-    if "custom" in choice:
-        base = ["model._target_=torch.nn.PReLU"]
+    base = ["model._target_=torch.nn.PReLU"] if "custom" in choice else []
     cfg = compose(*base, choice, "++data.path=recordings")
     config = OmegaConf.to_container(cfg, resolve=True, throw_on_missing=True)
     checkpoint = initial_checkpoint(config)
