@@ -5,7 +5,7 @@ from pathlib import Path
 
 from correncoder.datasets import load_dataset
 from correncoder.errors import InputError
-from correncoder.training.pls import COMPONENTS, write_pls
+from studies.pls_fit import COMPONENTS, write_pls
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Fit the method pls, and write its weights.")

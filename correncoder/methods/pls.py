@@ -1,7 +1,7 @@
 """Partial least squares, the linear baseline of Davies and Mandic (2023).
 
 One matrix maps a scaled segment of PPG to a segment of breathing. Sliding, averaging and the
-readout are the corr-encoder's. `training.pls` fits the matrix.
+readout are the corr-encoder's. `scripts/fit_pls.py` fits the matrix.
 """
 
 import os

@@ -9,6 +9,6 @@ files alone.
 
 from pkgutil import iter_modules
 
-_SHARED = ("peers", "provenance", "publish", "store", "troika", "waveforms")
+_SHARED = ("peers", "pls_fit", "provenance", "publish", "store", "troika", "waveforms")
 
 STUDIES = tuple(module.name for module in iter_modules(__path__) if module.name not in _SHARED)

@@ -11,8 +11,8 @@ from correncoder.evaluation.scoring import Scores, score
 from correncoder.methods.corr_encoder import SegmentModel
 from correncoder.recording import Record
 from correncoder.training.folds import make_folds
-from correncoder.training.pls import COMPONENTS, PlsFit, fit_pls
 from correncoder.training.records import training_segments
+from studies.pls_fit import COMPONENTS, PlsFit, fit_pls
 from studies.store import save_experiment, save_table
 from studies.waveforms import predicted_waveform, remembering, scaled_reference, waveform_mae
 

@@ -8,8 +8,8 @@ from correncoder.dsp.segments import scale_segments
 from correncoder.errors import ConfigError, ModelError
 from correncoder.files import bundled
 from correncoder.methods.weights import open_weights
-from correncoder.training.pls import fit_pls, write_pls
 from correncoder.training.records import training_segments
+from studies.pls_fit import fit_pls, write_pls
 
 
 @pytest.fixture(scope="module")
