@@ -47,23 +47,28 @@ def write_table(evaluations: Mapping[str, Evaluation], path: str | Path) -> list
         own = [per_record(e.baselines[name]) for e in evaluations.values() if name in e.baselines]
         tables |= {name: [pd.concat(own).drop_duplicates(SAME_WINDOWS)]} if own else {}
     board, form = leaderboard(tables), path.suffix.lower()
-    # The table travels without the command's warning, so it says itself whose figures flatter.
-    seen = {name: len(runs[0].seen_subjects) for name, runs in groups.items()}
+    marked = {name: name + _caveats(runs) for name, runs in groups.items()}
     if form == ".csv":
+        seen = {name: len(runs[0].seen_subjects) for name, runs in groups.items()}
         parts = [_numbers(board).assign(seen_patients=pd.Series(seen))]
     else:
-        marked = {name: f"{name} (trained on test patients)" for name in seen if seen[name]}
         parts = [part.rename(index=marked) for part in cells(board)]
     write_text(path, "\n".join(render(part, form) for part in parts))
     with atomic_path(figure) as partial:
-        draw_patients(tables).savefig(partial, dpi=200)
+        draw_patients({marked.get(n, n): t for n, t in tables.items()}).savefig(partial, dpi=200)
     stress = pd.DataFrame(
         {name: pd.DataFrame([run.stress for run in runs]).mean() for name, runs in groups.items()}
-    )
+    ).rename(columns=marked)
     if stress.empty:
         return [path, figure]
     write_text(card, render(stress if form == ".csv" else stress_cells(stress), form))
     return [path, figure, card]
+
+
+def _caveats(runs: Sequence[Evaluation]) -> str:
+    """The files travel without the command's warnings, so they say themselves what misleads."""
+    seen = " (trained on test patients)" if any(run.seen_subjects for run in runs) else ""
+    return seen + (" (unfinished)" if any(run.missing_folds for run in runs) else "")
 
 
 def _by_recipe(evaluations: Mapping[str, Evaluation]) -> dict[str, list[Evaluation]]:

@@ -93,3 +93,11 @@ def test_weights_that_saw_the_patients_are_marked(guesses, tmp_path):
     text, numbers = (write_table(rows, tmp_path / name)[0] for name in ("t.md", "t.csv"))
     assert "| ours (trained on test patients) | 2.00" in text.read_text(encoding="utf-8")
     assert pd.read_csv(numbers)["seen_patients"][:2].tolist() == [1, 0]
+
+
+def test_the_scorecard_and_an_unfinished_sweep_are_marked_too(guesses, tmp_path):
+    ours = replace(guesses[13], seen_subjects=["simulated/10"], stress={"stalls: MAE": 1.0})
+    rows = {"ours": ours, "yours": replace(guesses[14], missing_folds=[1])}
+    table, _, card = write_table(rows, tmp_path / "t.md")
+    assert "| yours (unfinished) | 3.00" in table.read_text(encoding="utf-8")
+    assert "| ours (trained on test patients) | yours (unfinished) |" in card.read_text("utf-8")
