@@ -46,7 +46,7 @@ def function_rater(function: RateFunction, name: str) -> Rater:
             ) from error
         try:
             return np.asarray(answer, dtype=np.float64).item()  # None becomes NaN
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, RuntimeError):  # the last from a tensor with a gradient
             raise ModelError(
                 f"{name} returned a {type(answer).__name__} {where}: return one number, the "
                 "breaths a minute, or NaN."

@@ -142,11 +142,10 @@ def _identified(rows: pd.DataFrame, name: str, records: Sequence[Record]) -> pd.
 
     def identify(dataset: str, label: str) -> tuple[str, str]:
         case = _case(label)
-        given, among = (
-            label.removesuffix(case),
-            [r for r in records if dataset.lower() in ("", r.dataset.lower())],
-        )
-        matches = [record for record in among if record.name == given]
+        given = label.removesuffix(case)
+        among = [r for r in records if dataset.lower() in ("", r.dataset.lower())]
+        # In `windows.csv`, an apostrophe guards a name that a spreadsheet would run as a formula.
+        matches = [record for record in among if given in (record.name, f"'{record.name}")]
         if not matches and (digits := _NUMBER.fullmatch(given)):
             matches = [r for r in among if r.name.isdecimal() and int(r.name) == int(digits[1])]
         if not matches:

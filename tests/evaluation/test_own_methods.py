@@ -12,6 +12,7 @@ import pytest
 
 from correncoder import InputError, InputWarning, simulate
 from correncoder.cli import main
+from correncoder.evaluation.own_table import write_signals
 from correncoder.evaluation.targets import evaluate
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -133,6 +134,13 @@ def test_a_bad_table_is_refused(table, words, tmp_path):
     for target in (table, tmp_path / "a.csv"):
         with pytest.raises(InputError, match=words):
             evaluate(target, RECORDS)
+
+
+def test_a_name_like_a_formula_comes_back_from_the_list_of_windows(tmp_path):
+    records = [replace(RECORDS[0], name="-5 tilt.csv")]
+    write_signals(tmp_path, records, [30.6], 1, stress=False)
+    table = pd.read_csv(tmp_path / "windows.csv").assign(rate_bpm=12)
+    assert evaluate(table, records).figures["mae_bpm"][0] == pytest.approx(2, abs=0.01)
 
 
 def test_a_name_in_two_data_sets_needs_its_data_set():
