@@ -1,8 +1,10 @@
 """A Hydra config as plain values, with the checks that Hydra and Lightning don't make."""
 
 import inspect
+import math
 import re
 from collections.abc import Callable
+from dataclasses import MISSING, fields
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
@@ -44,6 +46,7 @@ _TAKERS: dict[str, Callable[..., Any]] = {
     "crops": CropOptions,
     "data.simulation": simulated.load,
 }
+_CROP_KEYS = {field.name for field in fields(CropOptions) if field.default is MISSING}
 _GROUPS = {"data", "split", "model", "crops", "optimizer", "trainer", "logger", "callbacks"}
 _TOP_KEYS = {"seed", "output_dir", "init_from", "fold", "swept", *_GROUPS}
 
@@ -68,7 +71,7 @@ def checked_config(cfg: DictConfig) -> dict[str, Any]:
             "model.generation can't be chosen: leave it out. A run that has begun keeps its "
             "network, and init_from brings that of an earlier checkpoint."
         )
-    if (crops := config.get("crops")) is not None and "batches" not in crops:
+    if (crops := config.get("crops")) is not None and not crops.keys() >= _CROP_KEYS:
         raise ConfigError(
             f"This run trains on back-to-back segments, and won't read crops.{min(crops)}: "
             "leave it out, or add crops=robust to train on crops."
@@ -100,11 +103,17 @@ def refuse_unread(cfg: DictConfig) -> None:
         raise ConfigError(
             "Only split.folds=design reads split.design: set that, or 'split.design=[]'."
         )
+    length_s = OmegaConf.select(cfg, "crops.length_s", default=math.inf)
+    if length_s < cfg.model.get("segment_s", 0) and length_s != _defaults("robust").crops.length_s:
+        raise ConfigError(
+            "A crop is at least a segment long, so this run won't read crops.length_s: leave it "
+            "out, or make it no shorter than model.segment_s."
+        )
 
 
 def refuse_other_architecture(config: dict[str, Any], start: Network) -> None:
     """Refuse a key of `model` that the network from `init_from` overrules."""
-    defaults = OmegaConf.load(bundled("conf") / f"model/{start.name}.yaml").model
+    defaults = _defaults(start.name).model
     for key, value in config["model"].items():
         if key != "name" and value != defaults.get(key, None):
             asked = build_network(start.name, **start.arguments | {key: value})
@@ -113,3 +122,7 @@ def refuse_other_architecture(config: dict[str, Any], start: Network) -> None:
                     f"init_from brings its own model.{key}, {start.arguments.get(key)}, so "
                     f"{value} won't be read: give the same value, or set init_from=null."
                 )
+
+
+def _defaults(model: str) -> Any:
+    return OmegaConf.load(bundled("conf") / f"model/{model}.yaml")

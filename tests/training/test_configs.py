@@ -34,7 +34,8 @@ def test_the_keys_of_the_release_are_still_there():
     for run in RELEASED_RUNS.iterdir():
         config = RunFolder.open(run).config
         groups = (f"{group}={config[group]['name']}" for group in ("data", "model"))
-        assert flatten(config).keys() <= flatten(OmegaConf.to_container(compose(*groups))).keys()
+        keys = flatten(config).keys() - {"model.generation"}  # which only opening adds
+        assert keys <= flatten(OmegaConf.to_container(compose(*groups))).keys()
 
 
 def test_a_key_that_another_quotes_is_read(run, tmp_path, no_monitor, no_export):
@@ -71,6 +72,7 @@ def test_the_papers_experiments_have_the_papers_settings(name):
         (["model.kernel_sizes=[400,75,50]"], "doesn't fit"),
         (["+model.generation=1"], "leave it out"),
         (["+crops.length_s=60"], "won't read crops.length_s"),
+        (["+crops.batches=3"], "won't read crops.batches"),
         (["crops=robust", "+crops.length=60"], "no key crops.length"),
         (["+lr=0.1"], "won't read lr"),
         (["+split.seed=1"], "won't read split.seed"),
