@@ -75,7 +75,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "if you give several, each is compared with the first",
     )
     parser.add_argument(
-        "--trust", metavar="CLASS", help="let checkpoints of your own model import this class"
+        "--trust",
+        action="append",
+        metavar="CLASS",
+        help="let checkpoints of your own model import this class; may be repeated",
     )
     add_data_options(parser, "a sweep's own")
     add = parser.add_argument_group("scoring").add_argument
@@ -137,7 +140,7 @@ def run(args: argparse.Namespace) -> None:
     data = read_data(args)
     with redirect_stdout(sys.stderr):  # a user's function may print
         found = _evaluate(targets, data.records or None, args)
-    about = [_about(result, targets[name], args) for name, result in found.items()]
+    about = [_about(result, targets[name]) for name, result in found.items()]
     if len(found) == 1:  # alone, a target goes by the name of its method or network
         found = {result.name: result for result in found.values()}
     figures = compare(found)
@@ -221,11 +224,12 @@ def _evaluate(
     return {name: evaluate(target, records, **options) for name, target in targets.items()}
 
 
-def _about(found: "Evaluation", target: str, args: argparse.Namespace) -> dict[str, Any]:
+def _about(found: "Evaluation", target: str) -> dict[str, Any]:
     about = {
         "method": found.name,
         "target": target,
-        "context_s": 0 if args.no_context and found.context_s else found.context_s,
+        "context_s": found.context_s,
+        "remembers": found.remembers,
         "complete": not found.missing_folds,
         "missing_folds": found.missing_folds,
         "seen_subjects": found.seen_subjects,
@@ -266,9 +270,8 @@ def _remarks(about: dict[str, dict[str, Any]]) -> list[str]:
     lines = []
     for name, facts in about.items():
         if facts["context_s"] is not None:
-            lines.append(f"{name} saw up to {facts['context_s']:g} s outside each window.")
-        if facts["method"] == "robust" and facts["context_s"]:
-            lines[-1] += " From version 0.3 on, robust also remembers the minutes before."
+            memory = ", and remembers the minutes before" if facts["remembers"] else ""
+            lines.append(f"{name} saw up to {facts['context_s']:g} s outside each window{memory}.")
         if missing := facts["missing_folds"]:
             lines.append(f"Incomplete sweep: {count(len(missing), 'fold')} missing from {name}.")
         if seen := facts["seen_subjects"]:

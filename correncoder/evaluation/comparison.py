@@ -66,6 +66,7 @@ class Evaluation:
         baselines: Their window tables, by name.
         stress: The scorecard's figures by their labels, if it was asked for.
         context_s: How far past a window the method looks; None for a function or a table.
+        remembers: Whether it also carries a state over from the minutes before.
         recipe, seed: Those of a training run. Runs with one recipe differ only in their seed.
     """
 
@@ -79,6 +80,7 @@ class Evaluation:
     baselines: dict[str, pd.DataFrame] = field(default_factory=dict)
     stress: dict[str, float] = field(default_factory=dict)
     context_s: float | None = None
+    remembers: bool = False
     recipe: str = ""
     seed: int | None = None
 
@@ -114,16 +116,18 @@ def evaluate_models(
     found = Scores.concatenate(scores)
     _check_windows(scored, found.windows, windows_s[-1])
     baselines = _baselines(scored, windows_s, step_s, options.get("readout", "refined"))
-    method, context_s = model.network, None
+    method, context_s, remembers = model.network, None, False
     if isinstance(model.method, str):
-        method, context_s = model.method, METHODS[model.method].load(model.weights).look_ahead_s
+        method, loaded = model.method, METHODS[model.method].load(model.weights)
+        context_s = loaded.look_ahead_s if options.get("context", True) else 0
+        remembers = bool(context_s and loaded.state_size)
     figures = _figures(found, model.network or method, baselines)
     card = {}
     if stress:
         first = Scores(found.windows[found.windows["window_s"] == windows_s[0]], found.waveforms)
         card = scorecard(first, pd.concat(stressed), min(cpu_s) if model.is_timed else np.nan)
     about = seen, list(missing_folds), found.waveforms, model.network
-    return Evaluation(method, found.windows, figures, *about, baselines, card, context_s)
+    return Evaluation(method, found.windows, figures, *about, baselines, card, context_s, remembers)
 
 
 def _options_for(model: Model, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -171,6 +171,8 @@ def _model_in(folder: Path) -> Path:
     for name in ("model.onnx", "model.pt"):
         if (folder / name).is_file():
             return folder / name
+    if is_sweep(folder):
+        raise ModelError(f"{folder} is a sweep: use correncoder.training.evaluate.evaluate.")
     if runs := sorted(folder.glob(f"*/{_RUN_FILE}")):
         raise ModelError(f"{folder} holds several runs: give one, such as {runs[0].parent}.")
     raise ModelError(

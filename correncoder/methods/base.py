@@ -97,6 +97,7 @@ class Model(Protocol):
         run: From a `Signal`, its `Windows` and the method's options to an `Output`.
         look_back_s, look_ahead_s: How much signal it reads before and after a window.
         slack_s: The far end of the look-ahead, which hardly counts.
+        state_size: Of what it remembers of the earlier signal; 0 if it has no memory.
         limits: What a reliable window must reach, by the names of `reliability.Limits`.
     """
 
@@ -108,6 +109,8 @@ class Model(Protocol):
     def look_ahead_s(self) -> float: ...
     @property
     def slack_s(self) -> float: ...
+    @property
+    def state_size(self) -> int: ...
     @property
     def limits(self) -> Mapping[str, float]: ...
 
@@ -121,6 +124,7 @@ class Classical:
     look_ahead_s: float
     limits: Mapping[str, float]
     slack_s: float = 0.0
+    state_size: int = 0
 
 
 def to_float32(ppg: Array) -> Array:

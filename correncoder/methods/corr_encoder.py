@@ -38,7 +38,7 @@ class SegmentModel:
     segment: int = SEGMENT
     hop: int = HOP
 
-    slack_s = 0.0
+    slack_s, state_size = 0.0, 0
     limits: ClassVar = {"reliable_from": RELIABLE_FROM}
 
     @property

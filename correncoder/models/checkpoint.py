@@ -2,6 +2,7 @@
 
 import os
 import shlex
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,9 @@ from correncoder.stored.checkpoints import earlier_network, upgrade_checkpoint
 
 NETWORKS: dict[str, type[Network]] = {"correncoder": CorrEncoder, "robust": MemoryNet}
 """Our own networks, each of which has a shipped checkpoint."""
+
+Trust = str | Collection[str] | bool | None
+"""The names of the users' classes that may be imported, such as `mine.Net`; True allows any."""
 
 
 class UntrustedError(ModelError):
@@ -106,18 +110,17 @@ def checkpoint_path(source: str | os.PathLike[str]) -> Path:
         return bundled("checkpoints") / f"{source}.pt"
     if not path.is_file():
         raise ModelError(
-            f"There is no checkpoint at {path}: give a model.pt, the folder that holds it, "
-            f"or a shipped model ({', '.join(NETWORKS)})."
+            f"There is no checkpoint at {path}: give a model.pt, the folder that holds it "
+            f"(in a sweep, a fold's), or a shipped model ({', '.join(NETWORKS)})."
         )
     return path
 
 
-def load_checkpoint(source: str | os.PathLike[str], trust: str | bool | None = None) -> Checkpoint:
+def load_checkpoint(source: str | os.PathLike[str], trust: Trust = None) -> Checkpoint:
     """Open a checkpoint, with its network in evaluation mode on the CPU.
 
     Args:
-        trust: A custom network's class is imported, which runs its code, only if this is its
-            name, such as `mine.Net`, or True.
+        trust: A custom network's class is imported, which runs its code, only if this names it.
     """
     path = checkpoint_path(source)
     foreign = ModelError(
@@ -136,7 +139,8 @@ def load_checkpoint(source: str | os.PathLike[str], trust: str | bool | None = N
     except (KeyError, TypeError, ValueError) as error:
         raise foreign from error
     target = str(arguments.get("_target_")) if name == CustomNet.name else None
-    if target is not None and trust is not True and trust != target:
+    trusted = [trust] if isinstance(trust, str) else trust or ()
+    if target is not None and trusted is not True and target not in trusted:
         raise UntrustedError(
             f"{path} needs the class {target!r}, and importing it runs its code. If you trust it, "
             f"add --trust {shlex.quote(target)} (in Python, trust={target!r}). "

@@ -48,7 +48,7 @@ class RobustModel:
     waveform_kind: WaveformKind
     hops: bool = False
 
-    look_back_s, look_ahead_s, slack_s = 22, 22, 3.0
+    look_back_s, look_ahead_s, slack_s, state_size = 22, 22, 3.0, 0
 
     @property
     def limits(self) -> dict[str, float]:

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from correncoder.errors import require_extra
 from correncoder.evaluation import targets
 from correncoder.evaluation.comparison import Evaluation, Model, evaluate_models
 from correncoder.recording import Record
+
+if TYPE_CHECKING:
+    from correncoder.models.checkpoint import Checkpoint, Trust
 
 
 def evaluate(
@@ -16,14 +19,14 @@ def evaluate(
     windows_s: Sequence[float] | None = None,
     step_s: float = 1.0,
     *,
-    trust: str | bool | None = None,
+    trust: "Trust" = None,
     **options: Any,
 ) -> Evaluation:
     """As `correncoder.evaluation.targets.evaluate`, and for checkpoints and sweeps too.
 
     Args:
         records: A sweep brings its own.
-        trust: The class that a checkpoint of your own model may import, as in `load_checkpoint`.
+        trust: The classes that checkpoints of your own models may import, as in `load_checkpoint`.
     """
     if not targets.needs_torch(target):
         return targets.evaluate(target, records, windows_s, step_s, **options)
@@ -63,5 +66,5 @@ def evaluate_each(
     }
 
 
-def _model_of(checkpoint: Any) -> Model:
+def _model_of(checkpoint: "Checkpoint") -> Model:
     return Model.described(checkpoint.describe(), checkpoint.runnable())

@@ -127,11 +127,11 @@ def test_a_checkpoint_imports_its_class_only_when_asked_to():
     saved = Checkpoint(build_network("custom", _target_="own.Net", width=3))
     saved.save("model.pt")
     del sys.modules["own"]
-    for trust in (None, False, "own.Recurrent", "own"):
+    for trust in (None, False, "own.Recurrent", "own", "own.Net2", ["own"]):
         with pytest.raises(ModelError, match=r"--trust own\.Net"):
             load_checkpoint("model.pt", trust)
     assert "own" not in sys.modules
-    for trust in ("own.Net", True):
+    for trust in ("own.Net", ["own.Other", "own.Net"], True):
         loaded = load_checkpoint("model.pt", trust)
         assert (loaded.name, loaded.describe()["format_version"]) == ("custom", 4)
         torch.testing.assert_close(loaded.network.state_dict(), saved.network.state_dict())

@@ -11,7 +11,8 @@ import pytest
 
 from correncoder.cli import main
 from correncoder.datasets import Data, load_dataset, simulated
-from correncoder.errors import ConfigError, InputWarning
+from correncoder.errors import ConfigError, InputWarning, ModelError
+from correncoder.evaluation import targets
 from correncoder.simulation import simulate
 from correncoder.training.evaluate import evaluate
 from correncoder.training.held_out import score_sweep
@@ -70,6 +71,11 @@ def test_a_robust_sweep_over_two_data_sets(tmp_path, monkeypatch, no_monitor):
     np.testing.assert_allclose(found.windows["rate_bpm"], stored_rates(run)["rate_bpm"])
 
 
+def test_the_scorer_without_torch_says_who_opens_a_sweep(sweep):
+    with pytest.raises(ModelError, match=r"correncoder\.training\.evaluate"):
+        targets.evaluate(sweep.path, simulated.load(1, 60))
+
+
 def test_an_incomplete_sweep_says_so(sweep, command, tmp_path):
     copy = shutil.copytree(sweep.path, tmp_path / "copy")
     (copy / "fold_1/metrics.json").unlink()
@@ -119,6 +125,13 @@ def test_an_oddly_named_breathing_channel_is_told_by_flags(recordings, command, 
     assert "set --reference to" in command(*arguments, status=2).err
     assert "set --reference-kind to" in command(*arguments, "--reference=aux", status=2).err
     assert "1 record" in command(*arguments, "--reference=aux", "--reference-kind=capnogram").out
+
+
+def test_only_a_model_with_a_state_is_said_to_remember(recordings, command):
+    arguments = "robust", "pls", "--data", recordings, "--step=30"
+    remarks = re.findall(r"(\w+) saw .* remembers", command(*arguments).out)
+    assert remarks == ["robust"]
+    assert "remembers" not in command(*arguments, "--no-context").out
 
 
 def test_the_bin_readout_gives_whole_bins():
