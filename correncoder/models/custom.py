@@ -1,9 +1,14 @@
 """A user's own network in the paper's pipeline."""
 
+import ast
+import contextlib
+import hashlib
 import importlib
+import inspect
 import json
 import pkgutil
 import sys
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -71,6 +76,16 @@ class CustomNet(SegmentNetwork):
         return terms
 
 
+def code_digest(network: nn.Module) -> str | None:
+    """Of a user's classes in a network, less their comments, so that an edit can be noticed."""
+    code = set()
+    for layer in {type(module) for module in network.modules()}:
+        if layer.__module__.split(".")[0] not in ("torch", "correncoder"):
+            with contextlib.suppress(OSError, TypeError, SyntaxError):  # such as a notebook's
+                code.add(ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(layer)))).encode())
+    return hashlib.sha256(b"".join(sorted(code))).hexdigest() if code else None
+
+
 def _import_class(target: str | None) -> type[nn.Module]:
     advice = "set model._target_ to a torch module's class, such as mine.Net for Net in ./mine.py"
     if not isinstance(target, str):
@@ -80,7 +95,7 @@ def _import_class(target: str | None) -> type[nn.Module]:
     importlib.invalidate_caches()
     try:
         found = pkgutil.resolve_name(":".join(target.rsplit(".", 1)))
-    except (ImportError, AttributeError, ValueError) as error:
+    except (ImportError, AttributeError, SyntaxError, ValueError) as error:
         raise ConfigError(
             f"{target} can't be imported ({error}): run from the folder that holds it, or {advice}."
         ) from error

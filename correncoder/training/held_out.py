@@ -4,21 +4,29 @@ import os
 import warnings
 from collections.abc import Iterator, Sequence
 from itertools import product
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from correncoder.errors import DatasetError, FileError, InputError, InputWarning, require_extra
+from correncoder.errors import (
+    DatasetError,
+    FileError,
+    InputError,
+    InputWarning,
+    ModelError,
+    require_extra,
+)
 from correncoder.evaluation.comparison import seen_subjects, warn_of_seen, with_reference
 from correncoder.evaluation.scoring import WINDOW_S, score_method
 from correncoder.recording import Array, Record
 from correncoder.training.folds import subjects_of
 from correncoder.training.records import load_records
-from correncoder.training.run_folder import RunFolder
+from correncoder.training.run_folder import CODE_DIGEST, RunFolder
 
 if TYPE_CHECKING:
-    from correncoder.models.checkpoint import Checkpoint
+    from correncoder.models.checkpoint import Checkpoint, Trust
 
 
 def describe_progress(run: RunFolder) -> str:
@@ -27,7 +35,7 @@ def describe_progress(run: RunFolder) -> str:
 
 
 def held_out(
-    run: RunFolder, records: Sequence[Record] | None = None, trust: str | bool | None = None
+    run: RunFolder, records: Sequence[Record] | None = None, trust: "Trust" = None
 ) -> Iterator[tuple["Checkpoint", list[Record]]]:
     """Each finished fold's model, with the records that it is tested on.
 
@@ -36,6 +44,7 @@ def held_out(
     """
     require_extra("train", "Scoring a sweep", "torch")
     from correncoder.models.checkpoint import load_checkpoint
+    from correncoder.models.custom import code_digest
 
     finished = run.finished_folds()
     if not finished:
@@ -62,7 +71,23 @@ def held_out(
         )
     for fold, subjects in tests.items():
         checkpoint = load_checkpoint(run.fold_path(fold), trust=trust)
-        yield checkpoint, [r for r in records if r.subject in subjects]
+        test = [record for record in records if record.subject in subjects]
+        is_edited = run.digests.get(CODE_DIGEST) not in (None, code_digest(checkpoint.network))
+        if is_edited and not _repeats_rates(run.fold_path(fold), checkpoint, test):
+            raise ModelError(
+                f"{checkpoint.network.arguments['_target_']} was edited after {run.path} was "
+                "trained, and on these data it doesn't repeat that run's rates: restore the class, "
+                "and give your new network another name."
+            )
+        yield checkpoint, test
+
+
+def _repeats_rates(folder: Path, checkpoint: "Checkpoint", test: Sequence[Record]) -> bool:
+    """Whether a fold still answers as in training. An edit of its loss alone does no harm."""
+    stored = pd.read_csv(folder / "rates.csv", dtype={"dataset": str, "record": str})
+    found = score_method(test, checkpoint.method, step_s=10, weights=checkpoint.runnable())
+    both = found.merge(stored, on=["dataset", "record", "start_s"]).dropna(subset="rate_bpm_x")
+    return bool(((both["rate_bpm_x"] - both["rate_bpm_y"]).abs() < 0.01).mean() > 0.95)
 
 
 def _check_grouping(run: RunFolder, records: Sequence[Record]) -> None:
@@ -95,7 +120,7 @@ def score_sweep(
     step_s: float = 1.0,
     *,
     records: Sequence[Record] | None = None,
-    trust: str | bool | None = None,
+    trust: "Trust" = None,
     **options: Any,
 ) -> pd.DataFrame:
     """The window table of a sweep, for one window length or several.

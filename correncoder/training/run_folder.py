@@ -26,6 +26,7 @@ ERROR_FILE = "error.txt"
 PROGRESS_FILE = "progress.json"
 STATE_FILE = "last.ckpt"
 FINAL_STATE_FILE = "final.ckpt"
+CODE_DIGEST = "network's code"
 RATE_COLUMNS = [
     "record",
     "start_s",
@@ -88,7 +89,7 @@ class RunFolder:
 
     Attributes:
         config: The configuration it was started with.
-        digests: Of the data and of the starting weights.
+        digests: Of the data, the starting weights and a user's classes.
         folds: The test patients of each fold; empty for a run with no folds.
         version: Of the package that began it.
     """

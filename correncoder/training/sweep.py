@@ -1,16 +1,12 @@
 """Running what a config asks for: one model, one fold, or every fold of a sweep."""
 
-import ast
-import contextlib
 import ctypes
 import gc
 import hashlib
-import inspect
 import json
 import math
 import sys
 import tempfile
-import textwrap
 import traceback
 from collections.abc import Iterable
 from pathlib import Path
@@ -20,7 +16,6 @@ import numpy as np
 import pandas as pd
 from filelock import FileLock, Timeout
 from omegaconf import DictConfig
-from torch import nn
 
 from correncoder import __version__
 from correncoder.datasets import Data
@@ -28,6 +23,7 @@ from correncoder.datasets.patients import check_people_known
 from correncoder.errors import ConfigError, InputError
 from correncoder.evaluation.metrics import per_record, summarise
 from correncoder.files import write_text
+from correncoder.models.custom import code_digest
 from correncoder.phrases import count
 from correncoder.recording import Record
 from correncoder.training.config import checked_config, refuse_other_architecture, refuse_unread
@@ -35,6 +31,7 @@ from correncoder.training.fit import assemble, check_unseen, fit, initial_checkp
 from correncoder.training.folds import Split, make_folds, make_split
 from correncoder.training.records import load_data
 from correncoder.training.run_folder import (
+    CODE_DIGEST,
     ERROR_FILE,
     FORMAT_VERSION,
     RUN_FILE,
@@ -69,8 +66,8 @@ def train(cfg: DictConfig) -> RunFolder:
     }
     if config["init_from"] is not None:
         digests["starting weights"] = _digest(start.network.state_dict().values())
-    if code := _foreign_code(start.network):
-        digests["network's code"] = _digest(code)
+    if code := code_digest(start.network):
+        digests[CODE_DIGEST] = code
     run = RunFolder(folder, config, digests, folds, begun.version if begun else __version__)
     first = _split(run, wanted[0], records)
     if is_new and (kind not in (None, "dataset") or first.validation):
@@ -131,16 +128,6 @@ def _digest(parts: Iterable[Any]) -> str:
         values = part if isinstance(part, bytes) else np.asarray(part, np.float32).tobytes()
         digest.update(values)
     return digest.hexdigest()
-
-
-def _foreign_code(network: nn.Module) -> list[bytes]:
-    """The classes of a user's network, less comments, so that an edited one is a new run."""
-    code = set()
-    for layer in {type(module) for module in network.modules()}:
-        if layer.__module__.split(".")[0] not in ("torch", "correncoder"):
-            with contextlib.suppress(OSError, TypeError, SyntaxError):  # such as a notebook's
-                code.add(ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(layer)))).encode())
-    return sorted(code)
 
 
 def _split(run: RunFolder, fold: int | None, records: list[Record]) -> Split:

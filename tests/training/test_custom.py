@@ -129,6 +129,35 @@ def test_a_run_knows_its_networks_code(write_module, run_model, no_export):
         run("first")
 
 
+def test_a_sweep_is_scored_only_with_the_code_that_it_was_trained_with(
+    write_module, run_model, capsys
+):
+    quick = "split.folds=2", "logger=none"
+    write_module(RATE + "\nclass Other(Net): ...")
+    for name in ("Net", "Other"):
+        run_model("custom", name, f"model._target_=mine.{name}", *quick)
+    assert main(["evaluate", "Net", "Other", "--trust=mine.Net", "--trust=mine.Other"]) == 0
+    write_module(RATE + OWN_LOSS)
+    assert main(["evaluate", "Net", "--trust=mine.Net"]) == 0
+    write_module(RATE.replace("return self", "return 1 + self"))
+    assert main(["evaluate", "Net", "--trust=mine.Net"]) == 2
+    assert "mine.Net was edited after Net was trained" in capsys.readouterr().err
+
+
+def test_a_module_that_is_no_python_is_refused(write_module, run_model):
+    write_module("class Net(")
+    with pytest.raises(ConfigError, match=r"mine\.py, line 1"):
+        run_model("custom", "run", "model._target_=mine.Net")
+
+
+def test_crops_shorter_than_a_segment_are_refused_unless_they_are_the_default(run_model, tmp_path):
+    long = "model._target_=torch.nn.PReLU", "model.segment_s=100", "crops=robust", "fold=0"
+    with pytest.raises(ConfigError, match=r"won't read crops\.length_s"):
+        run_model("custom", tmp_path, *long, "crops.length_s=48")
+    with pytest.raises(ConfigError, match="fold needs a split"):  # a later check
+        run_model("custom", tmp_path, *long)
+
+
 def test_a_network_that_cannot_be_exported_still_finishes(run, tmp_path, monkeypatch, no_monitor):
     def refuse(*_):
         raise ModelError("No such operator.")
