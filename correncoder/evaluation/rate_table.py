@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from correncoder.errors import FileError
 from correncoder.io.plain_table import read_rows
+from correncoder.io.text.cells import to_number
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "."}
 _CONTEXT = ("start_s", "end_s", "method", "window_s", "reliable")
@@ -30,7 +31,7 @@ def read_rate_table(path: Path, numbers: Sequence[str], labels: Sequence[str]) -
     others = [(i, name.casefold()) for i, name in enumerate(header) if i not in places.values()]
     places |= {name: i for i, name in others if name in _CONTEXT}
 
-    summaries = _summary_rows(rows)
+    summaries = _summary_rows(rows, [places[name] for name in numbers])
     rows = {number: row for number, row in rows.items() if number not in summaries}
     table = pd.DataFrame({name: [row[i] for row in rows.values()] for name, i in places.items()})
     for name in numbers:
@@ -43,22 +44,54 @@ def read_rate_table(path: Path, numbers: Sequence[str], labels: Sequence[str]) -
     return table
 
 
-def _summary_rows(rows: dict[int, list[str]]) -> list[int]:
+def _summary_rows(rows: dict[int, list[str]], rates: list[int]) -> list[int]:
     """The numbers of a spreadsheet's rows such as Total, Mean and SD.
 
-    A word that begins many rows names a group. `Max` is a person, unless it follows a summary.
+    A word such as `average` may name a group, unless it is rare and begins its rows, or their
+    rates sum up others. `Max` is a person, unless it stands under such a word.
     """
     words = {
-        n: [c.casefold().strip(":.") for c in row if c[:1].isalpha()] for n, row in rows.items()
+        n: [(at, cell.casefold().strip(":.")) for at, cell in enumerate(row) if cell[:1].isalpha()]
+        for n, row in rows.items()
     }
-    uses = Counter(row[0] for row in words.values() if row)
-    found: list[int] = []
+    uses = defaultdict(list)
     for number, row in words.items():
-        is_rare = row and uses[row[0]] <= max(1, len(rows) / 5)
-        is_spread = is_rare and number - 1 in found and _SPREAD.fullmatch(row[0])
-        if is_spread or (is_rare and _SUMMARY.fullmatch(row[0])) or "total" in row[:2]:
-            found.append(number)
-    return found
+        for word in row:
+            uses[word].append(number)
+
+    def with_spreads(summaries: list[tuple[int, str]]) -> set[int]:
+        column = {number: word[0] for word in summaries for number in uses[word]}
+        for (at, word), numbers in uses.items():
+            if _SPREAD.fullmatch(word) and all(column.get(n - 1) == at for n in numbers):
+                column |= dict.fromkeys(numbers, at)
+        return set(column)
+
+    def is_summary(word: tuple[int, str]) -> bool:
+        place = max(words[number].index(word) for number in uses[word])
+        is_rare = len(uses[word]) <= max(1, len(rows) / 5)
+        is_sure = (is_rare and place == 0) or (word[1] == "total" and place < 2)
+        return is_sure or all(_sums_up(number, rows, doubted, rates) for number in uses[word])
+
+    candidates = [word for word in uses if _SUMMARY.fullmatch(word[1])]
+    doubted = with_spreads(candidates)
+    return sorted(with_spreads(list(filter(is_summary, candidates))))
+
+
+def _sums_up(number: int, rows: dict[int, list[str]], doubted: set[int], rates: list[int]) -> bool:
+    """Whether a row's rates sum up those just above it, or those that share one of its cells."""
+    plain = {n: row for n, row in rows.items() if n not in doubted}
+    above = [n for n in plain if n < number]
+    since = max((n for n in doubted if above and n < above[-1]), default=0)
+    groups = [above, [n for n in above if n > since]]
+    for at, cell in enumerate(rows[number]):
+        groups.append([n for n, row in plain.items() if row[at] == cell and at not in rates])
+    own = [to_number(rows[number][at]) for at in rates]
+    rounding = [0.51 / 10 ** len(re.sub(r"^\d*[.,]?", "", rows[number][at])[:4]) for at in rates]
+    for group in filter(None, groups):
+        others = pd.DataFrame([[to_number(rows[n][at]) for at in rates] for n in group])
+        if (abs(others.agg(["mean", "median", "sum"]) - own) <= rounding).all(axis=1).any():
+            return True
+    return False
 
 
 def _place(name: str, header: list[str], path: Path) -> int:

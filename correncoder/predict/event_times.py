@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from datetime import UTC
+from datetime import UTC, datetime, timedelta
 
 from correncoder.errors import FileError, InputWarning
 from correncoder.io.channels.names import seconds_in_unit, words
@@ -14,6 +14,8 @@ from correncoder.results import Estimate
 
 _DAY_S = 86_400
 _UNIX_FROM_S = 5e8  # 1985: no recording is that long
+_SHEET_EPOCH = datetime(1899, 12, 30)
+_SHEET_DAYS = (30_000, 70_000)  # 1982 to 2091
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?P<mark>[,.])\d{3}((?P=mark)\d{3})*(?!(?P=mark))([,.]\d*)?")
 _EITHER = re.compile(r"[1-9]\d{0,2}[,.]\d{3}")  # 1,200 may be 1200 or 1.2
 
@@ -21,6 +23,8 @@ _EITHER = re.compile(r"[1-9]\d{0,2}[,.]\d{3}")  # 1,200 may be 1200 or 1.2
 def place(table: Table, rows: Rows, recording: Recording | Estimate) -> list[tuple[float, float]]:
     """Each row's start and end; NaN where it can't be read."""
     start, remarks = recording.start_time, set()
+    in_days = _columns_in_days(table, rows, start)
+    rows = {n: row | {c: _from_days(row[c]) for c in in_days} for n, row in rows.items()}
     rows = {n: row | {c: respell(row[c]) for c in ("start", "end")} for n, row in rows.items()}
     wall_s = start.replace(tzinfo=UTC).timestamp() if start else math.nan
     cells = [row[column] for row in rows.values() for column in ("start", "end", "duration")]
@@ -95,22 +99,59 @@ def place(table: Table, rows: Rows, recording: Recording | Estimate) -> list[tup
     return spans
 
 
+def _columns_in_days(table: Table, rows: Rows, start: datetime | None) -> list[str]:
+    """A spreadsheet saves a time that has lost its format as days: 45352.5 is noon on 1 March 2024.
+
+    As seconds, such starts and ends would all fall within moments, so they can be told apart.
+    """
+
+    def known(*columns: str) -> list[float]:
+        numbers = (to_number(row[column]) for row in rows.values() for column in columns)
+        return [number for number in numbers if math.isfinite(number)]
+
+    def are_dates(days: list[float]) -> bool:
+        return bool(days) and _SHEET_DAYS[0] < min(days) and max(days) < _SHEET_DAYS[1]
+
+    times, lengths = known("start", "end"), known("duration")
+    columns = ["date"] if are_dates(known("date")) else []
+    if not times or table.is_bids or "unit" in table.columns:
+        return columns
+    are_fractions = max(lengths, default=1) < 1 and not _stated_unit(table, "duration")
+    if are_dates(times):
+        own = (start.replace(tzinfo=None) - _SHEET_EPOCH).days if start else math.nan
+        is_in_days = 0 < max(times) - min(times) < 30 or any(0 < day - own < 2 for day in times)
+    else:
+        is_in_days = 0 < max(times) < 1 and (len(set(times)) > 1 or are_fractions or bool(columns))
+    if not is_in_days or {_stated_unit(table, c) for c in ("start", "end")} - {"", "clock"}:
+        return columns
+    return [*columns, "start", "end", *["duration"] * are_fractions]
+
+
+def _from_days(cell: str) -> str:
+    days = to_number(cell)
+    if not 0 <= days < _SHEET_DAYS[1]:
+        return cell
+    # Eight decimals or so survive, so the seconds are whole only after rounding.
+    moment = _SHEET_EPOCH + timedelta(seconds=round(days * _DAY_S))
+    return str(moment if days >= 1 else moment.time())
+
+
+def _stated_unit(table: Table, column: str) -> str:
+    header = table.columns.get(column, "")
+    known = [word for word in words(header) if seconds_in_unit(word) or "sample" in word]
+    return (known or re.findall(r"[(\[](?!elapsed)([^)\]:]+)[)\]]", header) or [""])[-1]
+
+
 def _units(table: Table, rows: Rows) -> dict[str, str]:
     """The unit in the header of each column that holds plain numbers; empty if it states none."""
-
-    def stated(column: str) -> str:
-        header = table.columns.get(column, "")
-        known = [word for word in words(header) if seconds_in_unit(word) or "sample" in word]
-        return (known or re.findall(r"[(\[](?!elapsed)([^)\]:]+)[)\]]", header) or [""])[-1]
-
     units = {
-        column: stated(column)
+        column: _stated_unit(table, column)
         for column in ("start", "end", "duration")
         if any(abs(to_number(row[column])) < _UNIX_FROM_S for row in rows.values())
     }
     for column, other in (("start", "end"), ("end", "start")):
         if units.get(column) == "":  # a unit that is given once is for both times
-            units[column] = stated(other)
+            units[column] = _stated_unit(table, other)
     unusual = [unit for unit in units.values() if unit and seconds_in_unit(unit) != 1]
     if unusual and not all(units.values()) and "unit" not in table.columns:
         raise FileError(

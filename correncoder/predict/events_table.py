@@ -5,16 +5,17 @@ import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 
 from correncoder.errors import FileError, InputWarning
 from correncoder.files import located
 from correncoder.io.channels.names import seconds_in_unit, words
 from correncoder.io.plain_table import read_rows
-from correncoder.io.text.cells import MISSING
+from correncoder.io.text.cells import MISSING, to_number
 from correncoder.phrases import printable
 from correncoder.predict.sources import Input, stamp
-from correncoder.predict.subjects import Key, key, keys_of, plain
+from correncoder.predict.subjects import Key, key, keys_of, parts_of, plain
 
 Rows = dict[int, dict[str, str]]
 """The cells of each row, by its number in the file."""
@@ -34,6 +35,7 @@ _COLUMNS = {
 _ABOUT_TIMES = ("time", "clock", "elapsed", "sample", "samples")
 _NAMES_A_PERSON = re.compile(r"subj|particip|patient|person|proband|volunteer")
 _VAGUE = ("id", "pid", "name", "code")
+_LAST_RESORTS = ("description", "annotation", "type", "value")
 
 
 @dataclass(frozen=True)
@@ -80,8 +82,9 @@ class Table:
         """Refuse a column that may say whose the rows are, and warn of names that match none."""
         keys = set().union(*map(keys_of, inputs))
         if not self.columns.keys() & {"subject", "file"}:
+            anywhere = keys.union(*map(parts_of, inputs))
             for header, cells in self.unknown.items():
-                if self._may_be_subjects(header, cells, keys):
+                if self._may_be_subjects(header, cells, keys, anywhere):
                     raise FileError(
                         f"The column {header!r} of {self.name} may say whose the rows are: name "
                         "it subject or file if it does, and else remove it."
@@ -93,16 +96,22 @@ class Table:
                 message = f"{self.name} names recordings that are not in this run: "
                 warnings.warn(f"{message}{some(strangers)}.", InputWarning, stacklevel=2)
 
-    def _may_be_subjects(self, header: str, cells: list[str], keys: set[Key]) -> bool:
-        """By its name, by naming a recording, or by telling apart rows of the same start."""
+    def _may_be_subjects(
+        self, header: str, cells: list[str], keys: set[Key], anywhere: set[Key]
+    ) -> bool:
+        """By its name, by naming a recording, or by changing where the times begin again."""
         if _NAMES_A_PERSON.search(_bare(header)):
             return True
         if self.is_bids:  # its events are often numbered or named, and often coincide
             return any(key(cell) in keys for cell in cells if not cell.isdigit())
         starts = (row["start"] for row in self.rows.values())
-        pairs = {(start, cell) for start, cell in zip(starts, cells, strict=True) if cell}
-        is_split = len(pairs) > len(dict(pairs))
-        return is_split or _bare(header) in _VAGUE or any(key(cell) in keys for cell in cells)
+        pairs = [(start, cell) for start, cell in zip(starts, cells, strict=True) if cell]
+        is_split = len(set(pairs)) > len(dict(pairs)) or any(
+            to_number(start) > to_number(next_start) and cell != next_cell
+            for (start, cell), (next_start, next_cell) in pairwise(pairs)
+        )
+        is_named = any(key(cell) in (keys if cell.isdigit() else anywhere) for cell in cells)
+        return is_split or is_named or _bare(header) in _VAGUE
 
 
 def read_events(path: str | Path, is_own: bool = False) -> Table:
@@ -156,9 +165,13 @@ def to_table(
         for at, cell in enumerate(header)
         if at not in places.values() and names[at] not in _COLUMNS["start"].split()
     }
-    if unknown and "label" not in places and not ignored:
+    likelier = [] if "label" in places else list(unknown)
+    if "label" in places and names[places["label"]] in _LAST_RESORTS:
+        sure = set(_COLUMNS["label"].split()) - set(_LAST_RESORTS)
+        likelier = [cell for cell in unknown if sure & set(words(cell))]
+    if likelier and not ignored:
         raise FileError(
-            f"{name} has no column named label, but has {some(unknown)}: give that name to the "
+            f"{name} has no column named label, but has {some(likelier)}: give that name to the "
             "column of the conditions."
         )
     cells, spelled, people = {}, dict[str, str](), dict[Key, str]()

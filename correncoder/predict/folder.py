@@ -46,12 +46,7 @@ class ResultsFolder:
             register, held = Register.open(self.path), self._held()
             register.follow(inputs, held)
             sources = [item.source or self._stand_in(item) for item in inputs]
-            files = {item.name for item in inputs}
-            for name, source in register.owners.items():
-                # Mistyped, deleted because it failed, a folder that can now be read, or copied.
-                failed = open_summary(self._note(name, "failed.json")) or {}
-                if source and (not file_of(source) or failed.get("file") in files):
-                    self._clear_notes(name)
+            self._forget_failures(register, inputs)
             known = {source: name for name, source in register.owners.items()}
             inputs = _distinct(
                 inputs, {s: held[n]["file"] for s, n in known.items() if s and n in held}
@@ -64,7 +59,7 @@ class ResultsFolder:
                 (*overall.NAMES, _AGREEMENT, bids.FOLDER),
             )
             register.owners |= zip(names, sources, strict=True)
-            register.retire(held, sources)
+            register.retire(held, set(sources))
             left = register.passed_over.keys() - {*sources, *passed_over}
             register.passed_over = passed_over | {
                 source: register.passed_over[source]
@@ -158,6 +153,15 @@ class ResultsFolder:
             if any((self.path / name).glob(PARTIAL_PATTERN)):
                 with suppress(Timeout), self.working_on(name, wait=False):
                     pass
+
+    def _forget_failures(self, register: Register, inputs: Sequence[Input]) -> None:
+        """Those of inputs that are gone, from their folder or their zip, or that are run now."""
+        names = {item.name for item in inputs}
+        files = {None, *(file_of(item.source) for item in inputs if item.source)}
+        for name, source in register.owners.items():
+            failed = open_summary(self._note(name, "failed.json")) or {}
+            if source and (file_of(source) in files or failed.get("file") in names):
+                self._clear_notes(name)
 
     def _survey(self, register: Register) -> tuple[list[Summary], list[Summary]]:
         """The entries that count, and the folders that are only kept, each with the `reason`."""

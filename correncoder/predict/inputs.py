@@ -65,7 +65,7 @@ def list_inputs(
             raise ConfigError("An accelerometer file belongs to one recording: run one at a time.")
         uses = Counter(Path(item.path).name for item in found.values())
         inputs = [replace(i, has_namesake=uses[Path(i.path).name] > 1) for i in found.values()]
-        inputs = _with_subjects(inputs, settings.patients)
+        inputs = _with_subjects(inputs, settings.patients, is_one_input=len(named) == 1)
         if settings.events:
             read_events(settings.events).check_against(inputs)
         taken = {item.source for item in inputs}
@@ -127,12 +127,15 @@ def _below(
     def inner(file: Path, top_source: Path = top.source) -> Input:
         below = file.relative_to(folder)
         source = located(file) if is_folder else top_source / below
-        return Input(Path(top.name, below).as_posix(), str(file), source, top.places + below.parts)
+        name = Path(top.name, below)
+        return Input(name.as_posix(), str(file), source, name.parts)
 
     if not is_folder and len(files) < 2:
         shutil.rmtree(folder)
-        only = map(inner, files)
-        return [replace(top, path=i.path, places=i.places, unpack_to=folder) for i in only] or [top]
+        if not files:
+            return [top]
+        places = top.places + files[0].relative_to(folder).parts
+        return [replace(top, path=str(files[0]), places=places, unpack_to=folder)]
     if not files:
         why = "".join(f" {file}: {text}." for file, text in list(reasons.items())[:3])
         raise FileError(
@@ -147,10 +150,16 @@ def _below(
     return found
 
 
-def _with_subjects(inputs: list[Input], patients: str | None) -> list[Input]:
+def _with_subjects(inputs: list[Input], patients: str | None, is_one_input: bool) -> list[Input]:
+    """`patients` sees the paths inside one input folder, or inside the one that holds several."""
     if patients is None:
         return inputs
     from correncoder.datasets.patients import as_told  # the data sets are slow to import
 
-    _, subjects = as_told(patients, ["/".join(item.places[1:]) or item.name for item in inputs])
+    def path(item: Input) -> str:
+        if "/" in item.name:
+            return item.name.partition("/")[2] if is_one_input else item.name
+        return "/".join(item.places) or item.name if patients == "subfolder" else item.name
+
+    _, subjects = as_told(patients, list(map(path, inputs)))
     return [replace(item, subject=who) for item, who in zip(inputs, subjects, strict=True)]

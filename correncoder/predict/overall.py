@@ -50,7 +50,8 @@ def overall_files(texts: Mapping[str, str], out: Path) -> dict[Path, bytes]:
     files = {}
     for name, text in texts.items():
         path = own_path(out, name)
-        files[out / (_PREFIX + name)] = b""
+        if is_ours(stand_in := out / (_PREFIX + name)):
+            files[stand_in] = b""
         files[path] = text.encode(errors="backslashreplace")
         if text and path.name != name:
             message = f"{name} in the output folder is your own file, so ours is {path.name}."

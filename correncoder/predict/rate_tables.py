@@ -15,7 +15,7 @@ from correncoder.phrases import count
 from correncoder.predict.folder import ResultsFolder
 from correncoder.predict.outputs import FILES
 from correncoder.predict.periods import lie_inside
-from correncoder.report.agreement import PAGE, render_page
+from correncoder.report.agreement import PAGE, is_foreign, render_page
 from correncoder.report.index import cohort_digest
 from correncoder.report.periods import conditions, person
 from correncoder.report.summary_text import Summary, method_setup
@@ -53,8 +53,7 @@ def read_folder(out: Path) -> pd.DataFrame:
 def add_page(out: Path, result: Agreement) -> bool:
     """Put the page beside a cohort's index, and link it there. False if that can't be done."""
     results, page = ResultsFolder(out), out / PAGE
-    is_free = not page.exists() or b'content="correncoder"' in page.read_bytes()
-    if can_add := results.holds_cohort and is_free and os.access(out, os.W_OK):
+    if can_add := results.holds_cohort and not is_foreign(page) and os.access(out, os.W_OK):
         write_text(page, render_page(result, out.resolve().name, cohort_digest(results.entries())))
         results.write_overview()
     return can_add

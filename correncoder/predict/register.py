@@ -81,15 +81,27 @@ class Register:
         for name, summary in held.items():
             if name != "." and self.owners.get(name) not in sources:
                 spare[Path(summary["file"]).name][summary["source"]["sha256"]].append(name)
-        for item in inputs:
-            if item.source and item.source not in owned and item.source.name in spare:
-                alike = spare[item.source.name][item.identity()["sha256"] or ""]
-                if fitting := [name for name in alike if self._fits(name, item.source)]:
-                    alike.remove(fitting[0])
-                    self.owners[fitting[0]] = item.source
+        digests = {
+            item.source: item.identity()["sha256"] or ""
+            for item in inputs
+            if item.source and item.source not in owned and item.source.name in spare
+        }
+        # One equal file may be another person's, but several recordings are a copied folder.
+        is_copy = len({digest for at, digest in digests.items() if spare[at.name][digest]}) > 1
+        for source, digest in digests.items():
+            alike = spare[source.name][digest]
+            if fitting := [name for name in alike if self._fits(name, source, is_copy)]:
+                alike.remove(fitting[0])
+                self.owners[fitting[0]] = source
 
     def retire(self, held: Mapping[str, Summary], sources: Collection[Path]) -> None:
-        """A single run's results stop counting once their input has a folder in the cohort."""
+        """Results stop counting once their input has another folder in the cohort.
+
+        That befalls those of a single run, and of a zip's members when it is down to one recording.
+        """
+        for name, source in self.owners.items():
+            if source and source not in sources and file_of(source) in sources:
+                self.owners[name] = None
         digests = set(map(path_digest, sources))
         loose = {
             name: held[name]["source"]["path_sha256"] for name in held if name not in self.owners
@@ -99,7 +111,7 @@ class Register:
             if digest and digest in (in_folders if name == "." else digests):
                 self.owners[name] = None
 
-    def _fits(self, name: str, source: Path) -> bool:
+    def _fits(self, name: str, source: Path, is_copy: bool) -> bool:
         before = self.owners.get(name)
         is_twin = before and file_of(before) and before.parent.name != source.parent.name
-        return name in "_".join(source.parts) and not is_twin
+        return name in "_".join(source.parts) and (is_copy or not is_twin)

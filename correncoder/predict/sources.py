@@ -25,7 +25,7 @@ class Input:
         path: The file to read. That of a zip's member is a temporary one.
         source: Its absolute path, which goes on into a zip of several recordings. None for
             standard input and for a table.
-        places: The names that can tell whose it is: the folders from the input down, and its own.
+        places: The names that can tell whose it is: those in `name`, and a named file's folder.
         subject: Whose it is by `--patients`.
         has_namesake: Whether another input of the run has the same file name.
         table: A DataFrame or an MNE `Raw` that is read in place of a file.
@@ -47,8 +47,8 @@ class Input:
         if path == "-":
             return cls(path, path)
         parts = Path(os.path.abspath(path)).parts[1:]  # noqa: PTH100  (a link keeps its name)
-        places = parts[-levels:] if os.path.isdir(path) else parts[-levels - 1 :]  # noqa: PTH112
-        return cls("/".join(parts[-levels:]), path, located(path), places)
+        telling = levels if os.path.isdir(path) else max(levels, 2)  # noqa: PTH112
+        return cls("/".join(parts[-levels:]), path, located(path), parts[-telling:])
 
     @contextmanager
     def opened(self) -> Iterator[None]:

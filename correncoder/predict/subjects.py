@@ -34,3 +34,8 @@ def keys_of(item: Input) -> set[Key]:
         name[: end.start()] for name in files for end in re.finditer(f"[{_SEPARATORS}]", name)
     ]
     return set(map(key, [*item.places, *starts])) - {()}
+
+
+def parts_of(item: Input) -> set[Key]:
+    """Each word of its name and folders. One may be a subject's, but none is taken for it."""
+    return set(map(key, re.split(f"[{_SEPARATORS}]", " ".join(item.places)))) - {()}

@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
+from correncoder.errors import ConfigError
 from correncoder.evaluation.agreement import Agreement, Group
 from correncoder.files import atomic_paths, write_rows
 from correncoder.phrases import align, count, printable
@@ -28,6 +29,7 @@ PAGE = "agreement.html"
 FILES = (*(f"{name}.csv" for name in TABLES), "bland_altman.png", "regression.png", PAGE)
 BY_SUBJECT = "by_subject.csv"
 
+_OURS = re.compile(rb'^(group,n,|group,subject,n,|column,within,)|content="correncoder"')
 _MOST_SUBJECTS_PRINTED = 40
 _POINTS: dict[str, Any] = {"s": 14, "alpha": 0.55, "linewidths": 0, "color": "#1565b0"}
 
@@ -57,10 +59,17 @@ def _pictures(result: Agreement) -> list[bytes]:
     return [file.getvalue() for file in files]
 
 
+def is_foreign(path: Path) -> bool:
+    """Whether a user's own table or page has the name of one of ours."""
+    return path.suffix != ".png" and path.is_file() and not _OURS.search(path.read_bytes()[:1000])
+
+
 def write_agreement(folder: Path, result: Agreement, source: str) -> None:
     """Write `FILES` and any table by subject. None replaces an older one until all are complete."""
     by_subject = not result.subjects.empty
     targets = [folder / name for name in (BY_SUBJECT,) * by_subject + FILES]
+    for target in filter(is_foreign, targets):
+        raise ConfigError(f"{target} is your own file: rename it, or choose another --out.")
     with atomic_paths(targets, folder) as (*tables, differences, lines, page):
         for path, name in zip(tables, ("subjects",) * by_subject + TABLES, strict=True):
             table = getattr(result, name)

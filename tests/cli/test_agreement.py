@@ -73,6 +73,14 @@ def test_the_table_is_never_written_over(table, tmp_path, capsys):
     assert table.read_text() == TABLE
 
 
+def test_a_users_own_table_stays_but_ours_are_replaced(table, tmp_path, capsys):
+    command = ["agreement", str(table), *COLUMNS, "--subject", "site", "--out", str(tmp_path / "a")]
+    assert main(command) == main(command) == 0
+    (tmp_path / "a/groups.csv").write_text("person,group\n")
+    assert main(command) == 2 and "your own file" in capsys.readouterr().err
+    assert (tmp_path / "a/groups.csv").read_text() == "person,group\n"
+
+
 OPTIONS = {"fs": 25, "channel": "ppg", "reference": "belt", "method": "welch", "outputs": "rate"}
 
 

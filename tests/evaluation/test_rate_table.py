@@ -51,6 +51,21 @@ def test_totals_and_means_are_no_measurements(tmp_path, below, rows):
 def test_a_group_may_be_called_average(tmp_path):
     table = read(tmp_path, b"site,ppg,belt\n" + b"average,12,13\nhigh,9,9\n" * 4)
     assert len(table) == 8 and not table.attrs["notes"]
+    table = read(tmp_path, b"person,site,ppg,belt\na,high,15.1,15\na,average,14.8,15\n")
+    assert len(table) == 2
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "1,ear,10,11\n1,toe,15,16\n1,Mean,12.5,13.5\nMax,ear,20,21\nMax,toe,24,26\nMax,Mean,22,24",
+        "a,ear,10,11\na,toe,15,16\n,avg,12.5,13.5\n,SD,3,3\nb,ear,20,21\nb,toe,24,26\n,avg,22,23.5\n,SD,3,3",
+        "a,ear,10,11\na,toe,15,16\nb,ear,20,21\nb,toe,24,26\na,mean,12.5,13.5\nb,mean,22,23.5",
+    ],
+)
+def test_each_persons_mean_is_no_measurement(tmp_path, rows):
+    table = read(tmp_path, f"person,site,ppg,belt\n{rows}".encode())
+    assert table["ppg"].tolist() == [10, 15, 20, 24]
 
 
 def test_the_sheet_with_the_columns_is_found(tmp_path):

@@ -507,3 +507,23 @@ def test_a_table_is_taken_as_its_csv():
     for frame in (*frames, frames[0]):
         table = run(frame)
     assert table["median_rate_bpm"].tolist() == expected
+
+
+def test_a_copied_input_folder_is_the_same_cohort():
+    write("in/a.csv", 10), write("in/b.csv", 20)
+    run("in")
+    assert rates(run(shutil.copytree("in", "in - Copy"))) == {"a": 10, "b": 20}
+
+
+def test_a_zip_that_is_down_to_one_recording_counts_it_once():
+    write("in/a.csv", 10), write("in/b.csv", 20), Path("in/bad.edf").write_text("0" * 300)
+    assert len(run(shutil.make_archive("study", "zip", "in"))) == 3
+    Path("in/a.csv").unlink(), Path("in/bad.edf").unlink()
+    assert rates(run(shutil.make_archive("study", "zip", "in"))) == {"study": 20}
+
+
+def test_a_users_file_with_our_prefix_stays():
+    Path("out").mkdir()
+    Path("out/correncoder_summary.csv").write_text("mine")
+    run(write("a.csv"))
+    assert Path("out/correncoder_summary.csv").read_text() == "mine"

@@ -3,6 +3,7 @@
 import shutil
 from datetime import datetime
 from pathlib import Path
+from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
@@ -74,6 +75,34 @@ def test_a_file_of_two_subjects_needs_patients():
     assert events(PEOPLE, "other/night_ben.csv", patients="_(.*).csv").subject == "ben"
 
 
+@pytest.mark.parametrize(
+    ("given", "patients"),
+    [
+        (["ben/night.csv", "P3/night.csv"], None),
+        (["both.zip"], None),
+        (["both.zip"], "subfolder"),
+        (["ben", "P3"], "subfolder"),
+        (["ben", "P3"], "^(\\w+)/"),
+        (["ben/night.csv"], "subfolder"),
+    ],
+)
+def test_each_way_to_name_the_inputs_finds_the_same_people(given, patients):
+    with ZipFile("both.zip", "w") as archive:
+        for person in ("ben", "P3"):
+            Path(person).mkdir()
+            np.savetxt(f"{person}/night.csv", simulate(40, 25).ppg, header="ppg", comments="")
+            archive.write(f"{person}/night.csv")
+    Path("events.csv").write_text(PEOPLE)
+    with list_inputs(given, Settings(patients=patients), None, None) as (inputs, _):
+        found = {find_events(item, TEN_MINUTES, "events.csv").subject for item in inputs}
+    assert found == ({"ben"} if given == ["ben/night.csv"] else {"ben", "P3"})
+
+
+def test_a_subject_at_the_end_of_a_name_shows_what_a_column_is():
+    with pytest.raises(InputError, match=r"'VP'.*name it subject"):
+        events("VP,start,end,label\nVP01,0,9,a\nVP02,2,9,b\n", "study/night_VP01.csv")
+
+
 def test_a_file_name_that_everyone_has_goes_by_the_subject():
     text = "subject,file,start,end,label\nanna,night.csv,0,60,a\nben,night.csv,0,60,b\n"
     assert list(events(text).conditions) == ["b"]
@@ -88,6 +117,9 @@ def test_a_file_name_that_everyone_has_goes_by_the_subject():
         ("id,start,end,label\n1,0,9,a\n", "'id'.*name it subject"),
         ("wer,start,end,label\nben,0,9,a\n", "'wer'.*name it subject"),
         ("wer,start,end,label\nx,0,9,a\ny,0,9,b\n", "'wer'.*name it subject"),
+        ("wer,start,end,label\nx,5,9,a\ny,2,9,b\n", "'wer'.*name it subject"),
+        ("wer,start,end,label\nNight,0,9,a\n", "'wer'.*name it subject"),
+        ("start,end,condition_name,description\n0,9,a,b\n", "but has condition_name"),
         ("start,end,event_type\n0,9,a\n", "named label, but has event_type"),
         ("subject,start,end,label\nben,0,9,a\n,9,20,b\n", r"blank \(3\)"),
         ("file,start,end,label\nnight,0,9,a\n,9,20,b\n", r"blank \(3\)"),

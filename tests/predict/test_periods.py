@@ -43,6 +43,10 @@ def spans(text, recording=NIGHT, path="study/p1/night.csv"):
         "start,end,label\n2024-03-04T23:59,2024-03-05T00:01,rest\n05/03/2024 00:01,00:05,task\n",
         "start,duration,label\n2024-03-04_23-59-00,120,rest\n2024-03-05_00-01-00,240,task\n",
         "date,start,end,label\n3/4/2024,23:59,00:01,rest\n3/5/2024,00:01,00:05,task\n",
+        "start,end,label\n45355.99930556,45356.00069444,rest\n45356.00069,45356.00347,task\n",
+        "start;duration;label\n45355,99930556;120;rest\n45356,00069444;240;task\n",
+        "start,duration,label\n0.99930556,0.00138889,rest\n0.00069444,0.00277778,task\n",
+        "date,start,duration,label\n45355,0.99930556,120,rest\n45356,0.00069444,240,task\n",
         "start,duration,label\n60,60,rest\n120,30,rest\n140,40,rest\n180,240,task\n",
         "file,start,end,label\nnight,60,180,rest\np1\\Night.csv,180,420,task\nnight2,0,9,x\n",
         "subject,start,end,label\np1,60,180,rest\nP01,180,420,task\np10,0,9,x\n",
@@ -56,6 +60,14 @@ def test_a_workbook_with_times_of_day():
     rows = {"label": ["rest", "task"], "start": [time(23, 59), time(0, 1)], "duration": [120, 240]}
     pd.DataFrame(rows).to_excel("events.xlsx", index=False)
     assert find_events(Input.of("a.csv"), NIGHT, "events.xlsx").conditions == EXPECTED
+
+
+def test_seconds_are_not_taken_for_a_spreadsheets_days():
+    day = Recording(np.zeros(86400), 1.0, start_time=datetime(2024, 3, 1))
+    assert spans("start,end,label\n40000.5,40100,a\n", day) == {"a": [(40000.5, 40100)]}
+    assert spans("start,duration,label\n0.5,60,a\n", day) == {"a": [(0.5, 60.5)]}
+    assert spans("start (h),end,label\n0.25,0.5,a\n", day) == {"a": [(900, 1800)]}
+    assert spans("start,duration,label\n45352.5,60,a\n", day) == {"a": [(43200, 43260)]}
 
 
 def test_time_zones():
