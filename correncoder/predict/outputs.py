@@ -114,9 +114,7 @@ def open_summary(file: Path, mark: str = "error") -> Summary | None:
         return None
     if summary["format_version"] > FORMAT_VERSION:
         raise FileError(f"{file} is from a newer release: upgrade correncoder.")
-    if summary["format_version"] < FORMAT_VERSION:
-        return upgrade_summary(summary, file.parent)
-    return summary
+    return upgrade_summary(summary, file.parent)
 
 
 def describe_written(folder: Path) -> str:

@@ -15,7 +15,7 @@ from correncoder.report.reliability import irregular_share, weigh_evidence
 from correncoder.report.summary_text import Summary
 from correncoder.results import Estimate
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 1
 _TREND_PARTS = 32
 _MOST_GAPS = 100
 

@@ -1,4 +1,4 @@
-"""The output folders of versions 0.1.0 to 0.3.0, whose summaries and register have format 1."""
+"""The output folders of versions 0.1.0 to 0.3.0: summaries that lack keys, and register 1."""
 
 import csv
 import shutil
@@ -21,6 +21,8 @@ _UNPACKED = str(Path(".correncoder", "unpacked"))  # below it, 0.3.0 kept each z
 
 def upgrade_summary(summary: Summary, folder: Path) -> Summary:
     """A summary, or the note of a failure, as today's would be. The files stay as they are."""
+    if "unvalidated" in summary:
+        return summary
     typed = _in_archive(summary["file"])
     parts = PureWindowsPath(typed).parts  # it takes either kind of slash
     is_private = bool(PureWindowsPath(typed).root) or ".." in parts

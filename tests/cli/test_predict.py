@@ -59,7 +59,7 @@ def test_the_files_hold_what_the_library_finds(predict, night):
     breaths = pd.read_csv("out/breaths.csv").drop(columns="reliable")
     pd.testing.assert_frame_equal(breaths, found.breaths.to_frame(), atol=1e-3)
     summary = json.loads(Path("out/summary.json").read_text())
-    assert summary["format_version"] == 2
+    assert summary["format_version"] == 1
     assert summary["rate"]["median_all_bpm"] == pytest.approx(12, abs=0.5)
 
 
