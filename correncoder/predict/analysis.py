@@ -18,7 +18,7 @@ from correncoder.methods import get_method
 from correncoder.methods.analyser import Analyser
 from correncoder.methods.pipeline import channels_for, estimate
 from correncoder.methods.weights import choose_method, open_weights
-from correncoder.predict.events import Events, find_events, warn_of_short
+from correncoder.predict.events import Events, warn_of_short
 from correncoder.predict.sources import Input
 from correncoder.recording import Record, Recording, WaveformKind
 from correncoder.results import Estimate
@@ -44,9 +44,14 @@ class Settings:
     volumes: int | None = None
     unvalidated: bool = False
 
+    @cached_property
+    def method_name(self) -> str:
+        """The method that was asked for, or else the one that the weights are for."""
+        return choose_method(self.method, self.weights)
+
     def check(self, needs_volume: bool = False) -> None:
         """Refuse what is wrong whatever the file, before any file is read."""
-        method, options = choose_method(self.method, self.weights), dict(self.options)
+        method, options = self.method_name, dict(self.options)
         context = options.pop("context", True)
         Analyser(100.0, method, self.window_s, self.step_s, self.weights, context, options)
         if needs_volume and "waveform" not in get_method(method).options:
@@ -65,22 +70,19 @@ class Settings:
     @cached_property
     def fingerprint(self) -> str:
         """Equal for two runs only if they would estimate alike. Weights count by their content."""
-        name = choose_method(self.method, self.weights)
-        method, digests = get_method(name), []
+        method, digests = get_method(self.method_name), []
         if file := self.weights_file:
             # An ONNX file may keep its numbers in a second one, such as model.onnx.data.
             parts = sorted(file.parent.glob(f"{escape(file.name)}*"))
             digests = [sha256(part) for part in parts if part.is_file()]
         windows = float(self.window_s or method.window_s), float(self.step_s or method.step_s)
-        options = sorted(self.options.items())
-        return repr(
-            (__version__, name, digests, windows, options, self.reference, self.unvalidated)
-        )
+        options = sorted(self.options.items()), self.reference, self.unvalidated
+        return repr((__version__, self.method_name, digests, windows, options))
 
     @property
     def weights_file(self) -> Path | None:
         """The user's or the shipped one; None for a method that has no weights."""
-        shipped = get_method(choose_method(self.method, self.weights)).weights
+        shipped = get_method(self.method_name).weights
         return Path(self.weights or bundled("checkpoints") / shipped) if shipped else None
 
     @property
@@ -91,7 +93,7 @@ class Settings:
     @property
     def thresholds(self) -> dict[str, float | None]:
         """What a reliable window must reach, by the names of `methods.reliability.Limits`."""
-        model = get_method(choose_method(self.method, self.weights)).load(self.weights)
+        model = get_method(self.method_name).load(self.weights)
         return {"reliable_from": None, "irregular_from": None, **model.limits}
 
     @property
@@ -102,8 +104,8 @@ class Settings:
         return target
 
     def read(self, item: Input) -> Recording:
-        method, accel = choose_method(self.method, self.weights), self.accel
-        if accel is not None and not get_method(method).needs_accel:
+        accel = self.accel
+        if accel is not None and not get_method(self.method_name).needs_accel:
             message = f"{Path(accel).name} is unused: only --method motion takes an accelerometer."
             warnings.warn(message, InputWarning, stacklevel=2)
             accel = None
@@ -118,10 +120,9 @@ class Settings:
         )
 
     def estimate(self, recording: Recording, **options: Any) -> Estimate:
-        method = choose_method(self.method, self.weights)
         return estimate(
             recording,
-            method=method,
+            method=self.method_name,
             window_s=self.window_s,
             step_s=self.step_s,
             weights=self.weights,
@@ -146,10 +147,6 @@ class Analysis:
         return "custom" if self.settings.network else self.estimate.method
 
     @property
-    def step_s(self) -> float:
-        return self.settings.step_s or get_method(self.estimate.method).step_s
-
-    @property
     def channels(self) -> tuple[str, ...]:
         """The PPG channels that the method was given, in the order of `Estimate.channel`."""
         method, recording = self.estimate.method, self.recording
@@ -168,9 +165,8 @@ class Analysis:
             return self.settings.estimate(self.recording, waveform=kind)
 
 
-def analyse(item: Input, recording: Recording, settings: Settings) -> Analysis:
+def analyse(item: Input, recording: Recording, settings: Settings, events: Events) -> Analysis:
     """Find the breathing in a recording, and compare it with the reference if there is one."""
-    events = find_events(item, recording, settings.events)
     found = settings.estimate(recording)
     warn_of_short(events.conditions, found.window_s)
     analysis = Analysis(item, settings, recording, found, None, events)

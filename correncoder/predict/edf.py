@@ -18,7 +18,7 @@ def write_edf(path: Path, analysis: Analysis) -> None:
     """EDF has no missing value, so both signals are 0 where they have none."""
     import edfio
 
-    found, recording = analysis.estimate, analysis.recording
+    found = analysis.estimate
     fs = Fraction(found.waveform_fs).limit_denominator(100)
     seconds = math.ceil(len(found.waveform) / fs.numerator) * fs.denominator  # whole records
     waveform = np.zeros(int(seconds * fs))
@@ -46,9 +46,9 @@ def write_edf(path: Path, analysis: Analysis) -> None:
     breaths = zip(found.breaths.start_s, found.breaths.end_s, found.reliable_breaths, strict=True)
     events = [(a, b, "Breath" if sure else "Breath (not reliable)") for a, b, sure in breaths]
     events += [(a, b, "Pause (no breathing found)") for a, b in found.pauses_s]
-    for start_s, end_s, reason in unreliable_stretches(found, recording.duration_s):
+    for start_s, end_s, reason in unreliable_stretches(found):
         events.append((start_s, end_s, f"Not reliable: {_WORDING.get(reason, reason)}"))
-    start = recording.start_time
+    start = found.start_time
     edfio.Edf(
         signals,
         recording=edfio.Recording(

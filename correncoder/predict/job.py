@@ -57,37 +57,41 @@ class Job:
         with self.input.opened():
             with collecting_warnings(messages, self.input):
                 recording = self.settings.read(self.input)
+                of_reading = len(messages)
+                events = find_events(self.input, recording, self.settings.events)
             earlier = (read_summary(self.folder) if self.folder else None) or {}
-            marks = self._marks(recording, earlier) if self.folder else {}
+            marks = (
+                self._marks(recording, (events, messages[of_reading:]), earlier)
+                if self.folder
+                else {}
+            )
             valid = self._up_to_date(earlier, marks)
             if self.folder and not force and set(self.outputs) <= set(valid):
                 if (summary := earlier | marks) != earlier:  # the input has moved
                     write_text(self.folder / SUMMARY, to_json(summary) + "\n")
                 return None, summary
             with collecting_warnings(messages, self.input):
-                analysis = analyse(self.input, recording, self.settings)
+                analysis = analyse(self.input, recording, self.settings, events)
                 ready = self._bids(analysis)
             summary = summarise(analysis, messages) | marks
             with collecting_warnings(messages, self.input):
                 self._write(analysis, summary, ready, earlier, valid)
         return analysis, summary
 
-    def _marks(self, recording: Recording, earlier: Summary) -> Summary:
+    def _marks(self, recording: Recording, events: object, earlier: Summary) -> Summary:
         """The keys of a summary by which a later run knows its input, and what it was made from.
 
         The fingerprint covers what was read, from however many files, and not those files.
+        `events` are the recording's, with the warnings of what was left out of them.
         """
         settings, item, scan = self.settings, self.input, earlier.get("scan")
-        left_out, doubts = list[str](), list[str]()
-        with collecting_warnings(left_out, item):
-            events = find_events(item, recording, settings.events)
         if "bids" in self.outputs:
-            with collecting_warnings(doubts, item):
+            with collecting_warnings(doubts := list[str](), item):
                 times_s = volume_times(item.path, recording, settings.tr_s, settings.volumes)
             scan = hashlib.sha256(repr((times_s.tolist(), doubts)).encode()).hexdigest()
         facts = (recording.fs, recording.channel, recording.start_time, recording.start_offset_s)
         more = recording.channel_named, recording.ppg_channel_names, recording.clock_changes
-        described = settings.fingerprint, facts, more, events, left_out
+        described = settings.fingerprint, facts, more, events
         digest = hashlib.sha256(repr(described).encode())
         for signal in (recording.ppg, recording.ppg_channels, recording.accel, recording.reference):
             digest.update(b"-" if signal is None else np.ascontiguousarray(signal).data)

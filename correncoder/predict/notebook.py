@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 from correncoder.errors import InputError
 from correncoder.predict.events import conditions_of, warn_of_short
 from correncoder.predict.events_table import read_events, some, to_table
-from correncoder.predict.periods import COLUMNS, measure_periods
+from correncoder.predict.periods import COLUMNS
 from correncoder.predict.subjects import key
-from correncoder.predict.summary import extent, figures, withhold
-from correncoder.report.summary_text import Summary, describe
+from correncoder.predict.summary import figures
+from correncoder.report.summary_text import describe
 from correncoder.results import Estimate
 
 if TYPE_CHECKING:
@@ -20,15 +20,7 @@ def describe_estimate(found: Estimate) -> str:
     """The summary in words."""
     if not len(found):
         return "No window has ended yet."
-    unknown: Summary = {"channel": None, "fs_hz": None, "other_channels": [], "notes": []}
-    about = {
-        "file": None,
-        "input": unknown
-        | extent(found, found)
-        | {"duration_s": found.duration_s - found.waveform_start_s},
-        "method": {"name": found.method, "window_s": found.window_s, "step_s": found.step_s},
-    }
-    return describe(about | _withheld(found, [], unvalidated=False))
+    return describe(figures(found, {}, unvalidated=False))
 
 
 def period_frame(
@@ -53,11 +45,5 @@ def period_frame(
             )
     conditions = conditions_of(table, table.rows, found)
     warn_of_short(conditions, found.window_s)
-    rows = measure_periods(found, found.duration_s, conditions)
-    rows = _withheld(found, rows[: len(conditions)], unvalidated)["periods"]
+    rows = figures(found, conditions, unvalidated)["periods"][: len(conditions)]
     return pd.DataFrame(rows, columns=COLUMNS[COLUMNS.index("period") :])
-
-
-def _withheld(found: Estimate, periods: list[Summary], unvalidated: bool) -> Summary:
-    more = {"periods": periods, "unvalidated": unvalidated}
-    return withhold(figures(found, found.duration_s - found.waveform_start_s) | more)

@@ -24,13 +24,14 @@ _HOUR_S = 3600.0
 
 
 def measure_periods(
-    found: Estimate, duration_s: float, conditions: Spans, reference_bpm: Array | None = None
+    found: Estimate, conditions: Spans, reference_bpm: Array | None = None
 ) -> list[Summary]:
     """One row for each condition, and for each hour of a recording that has a second one."""
     periods = [(label, "condition", spans) for label, spans in conditions.items()]
-    starts_s = np.arange(0, duration_s - found.window_s, _HOUR_S).tolist()
+    starts_s = np.arange(0, found.duration_s - found.window_s, _HOUR_S).tolist()
     for number, start_s in enumerate(starts_s if len(starts_s) > 1 else (), 1):
-        periods.append((f"hour {number}", "hour", [(start_s, min(start_s + _HOUR_S, duration_s))]))
+        end_s = min(start_s + _HOUR_S, found.duration_s)
+        periods.append((f"hour {number}", "hour", [(start_s, end_s)]))
     sure = found.breaths[found.reliable_breaths]
     return [
         {"period": label, "kind": kind}

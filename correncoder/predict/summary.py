@@ -9,8 +9,9 @@ from correncoder import __version__
 from correncoder.evaluation.concordance import bland_altman, concordance
 from correncoder.files import sha256
 from correncoder.predict.analysis import Analysis
+from correncoder.predict.events import Spans
 from correncoder.predict.periods import measure_periods, number, quantile
-from correncoder.recording import Array, Recording
+from correncoder.recording import Array
 from correncoder.report.reliability import irregular_share, weigh_evidence
 from correncoder.report.summary_text import Summary
 from correncoder.results import Estimate
@@ -49,66 +50,63 @@ def summarise(analysis: Analysis, warnings: Sequence[str] = ()) -> Summary:
     served = np.bincount(found.channel, minlength=len(analysis.channels)) / len(found)
     used = dict(zip(analysis.channels, map(number, served), strict=True))
     weights = settings.weights_file
-    periods = measure_periods(
-        found, recording.duration_s, analysis.events.conditions, reference_bpm
-    )
-    summary = {
+    own = figures(found, analysis.events.conditions, settings.unvalidated, reference_bpm)
+    read = {
+        "format": recording.format,
+        "channel": recording.channel,
+        "other_channels": list(recording.other_channels),
+        "channels_used": used if len(used) > 1 else None,
+        "fs_hz": round(float(recording.fs), 6),
+        "start_offset_s": recording.start_offset_s,
+        "notes": [note for note in recording.notes if note not in warnings],
+    }
+    method = {
+        "name": analysis.method,
+        "network": settings.network,
+        "weights": weights and weights.name,
+        "weights_file": weights and weights.name,
+        "weights_sha256": weights and sha256(weights),
+        "trained_on": sorted({name.partition("/")[0] for name in settings.training_subjects}),
+        **settings.thresholds,
+        "options": settings.options,
+    }
+    return {
         "format_version": FORMAT_VERSION,
         "correncoder_version": __version__,
         "file": analysis.input.name,
         "subject": analysis.events.subject,
+        **own,
+        "input": own["input"] | read,
+        "method": own["method"] | method,
+        "reference": reference,
+        "warnings": list(warnings),
+        "baseline": analysis.events.baseline,
+    }
+
+
+def figures(
+    found: Estimate, conditions: Spans, unvalidated: bool, reference_bpm: Array | None = None
+) -> Summary:
+    """The part of a summary that needs no file. A `Stream`'s estimate may start late."""
+    reliable_bpm, breaths = found.rate_bpm[found.reliable], found.breaths[found.reliable_breaths]
+    duration_s, gaps_s = found.duration_s - found.waveform_start_s, np.diff(found.gaps_s).ravel()
+    longest = np.sort(np.argsort(-gaps_s, kind="stable")[:_MOST_GAPS])
+    summary = {
         "input": {
-            "format": recording.format,
-            "channel": recording.channel,
-            "other_channels": list(recording.other_channels),
-            "channels_used": used if len(used) > 1 else None,
-            "fs_hz": round(float(recording.fs), 6),
-            "start_offset_s": recording.start_offset_s,
-            **extent(found, recording),
-            "notes": [note for note in recording.notes if note not in warnings],
+            "duration_s": number(duration_s),
+            "start_time": found.start_time.isoformat() if found.start_time else None,
+            "clock_changes": [list(change) for change in found.clock_changes],
+            "gaps": len(gaps_s),
+            "gap_s": number(gaps_s.sum()),
+            "gaps_s": found.gaps_s[longest].round(3).tolist(),
         },
         "method": {
-            "name": analysis.method,
-            "network": settings.network,
-            "weights": weights and weights.name,
-            "weights_file": weights and weights.name,
-            "weights_sha256": weights and sha256(weights),
-            "trained_on": sorted({name.partition("/")[0] for name in settings.training_subjects}),
-            **settings.thresholds,
-            "options": settings.options,
+            "name": found.method,
             "window_s": found.window_s,
-            "step_s": analysis.step_s,
+            "step_s": found.step_s,
             "waveform_kind": found.waveform_kind,
             "waveform_fs_hz": float(found.waveform_fs),
         },
-        **figures(found, recording.duration_s),
-        "reference": reference,
-        "warnings": list(warnings),
-        "periods": periods,
-        "baseline": analysis.events.baseline,
-        "unvalidated": settings.unvalidated,
-    }
-    return withhold(summary)
-
-
-def extent(found: Estimate, recording: Recording | Estimate) -> Summary:
-    """A recording's length, clock and gaps."""
-    lengths_s = np.diff(found.gaps_s).ravel()
-    longest = np.sort(np.argsort(-lengths_s, kind="stable")[:_MOST_GAPS])
-    return {
-        "duration_s": number(recording.duration_s),
-        "start_time": recording.start_time.isoformat() if recording.start_time else None,
-        "clock_changes": [list(change) for change in recording.clock_changes],
-        "gaps": len(found.gaps_s),
-        "gap_s": number(lengths_s.sum()),
-        "gaps_s": found.gaps_s[longest].round(3).tolist(),
-    }
-
-
-def figures(found: Estimate, duration_s: float) -> Summary:
-    """What an estimate says by itself, before anything is withheld."""
-    reliable_bpm, breaths = found.rate_bpm[found.reliable], found.breaths[found.reliable_breaths]
-    return {
         "rate": {
             "median_bpm": quantile(reliable_bpm, 0.5),
             "p5_bpm": quantile(reliable_bpm, 0.05),
@@ -133,8 +131,11 @@ def figures(found: Estimate, duration_s: float) -> Summary:
             "irregular_share": number(irregular_share(found)),
         },
         "pauses_s": found.pauses_s.round(3).tolist(),
-        **over_time(found, duration_s, np.diff(found.gaps_s).sum()),
+        **over_time(found, duration_s - gaps_s.sum()),
+        "periods": measure_periods(found, conditions, reference_bpm),
+        "unvalidated": unvalidated,
     }
+    return withhold(summary)
 
 
 def withhold(summary: Summary) -> Summary:
@@ -152,12 +153,12 @@ def withhold(summary: Summary) -> Summary:
     return summary | parts | {"periods": [blanked(p, p["evidence"]) for p in summary["periods"]]}
 
 
-def over_time(found: Estimate, duration_s: float, gap_s: float) -> Summary:
+def over_time(found: Estimate, signal_s: float) -> Summary:
     """What the median rests on, and the reliable rate in each of a few equal parts of the time."""
     parts = min(_TREND_PARTS, len(found))
     shares = zip(*(np.array_split(x, parts) for x in (found.rate_bpm, found.reliable)), strict=True)
     return {
-        "evidence": weigh_evidence(found, duration_s - gap_s),
+        "evidence": weigh_evidence(found, signal_s),
         "trend_bpm": [
             round(float(np.median(rate_bpm[reliable])), 1) if reliable.any() else None
             for rate_bpm, reliable in shares

@@ -9,8 +9,9 @@ import numpy as np
 
 from correncoder.files import csv_line
 from correncoder.predict.analysis import Analysis
-from correncoder.recording import Array, Recording
+from correncoder.recording import Array
 from correncoder.report.summary_text import Summary
+from correncoder.results import Estimate
 
 _BLOCK = 50_000
 _PHASES = ("inspiration_s", "expiration_s", "duty_cycle")
@@ -30,7 +31,7 @@ def write_rates(path: Path, analysis: Analysis) -> None:
         "confidence": ("%.4f", found.confidence),
         "reliable": ("%s", found.reliable),
         "reason": ("%s", np.vectorize(_quote, otypes=[object])(found.reason)),
-        **_clock("start_time", analysis.recording, found.start_s),
+        **_clock("start_time", analysis.estimate, found.start_s),
         **({"reference_bpm": ("%.3f", reference.rate_bpm)} if reference else {}),
         "pulse_bpm": ("%.1f", found.pulse_bpm),
         "irregular_pulse": ("%s", found.irregular_pulse),
@@ -45,7 +46,7 @@ def write_waveform(path: Path, analysis: Analysis) -> None:
     columns = {
         "time_s": ("%.3f", found.waveform_time_s),
         "waveform": ("%.5g", found.waveform),
-        **_clock("time", analysis.recording, found.waveform_time_s),
+        **_clock("time", analysis.estimate, found.waveform_time_s),
         **({} if found.volume is None else {"volume": ("%.5g", found.volume)}),
     }
     write_columns(path, columns)
@@ -58,7 +59,7 @@ def write_breaths(path: Path, analysis: Analysis) -> None:
         "start_s": ("%.3f", breaths.start_s),
         **{name: ("%.3f", _if_asked(getattr(breaths, name), analysis)) for name in _PHASES},
         "reliable": ("%s", analysis.estimate.reliable_breaths),
-        **_clock("start_time", analysis.recording, breaths.start_s),
+        **_clock("start_time", analysis.estimate, breaths.start_s),
         "length_s": ("%.3f", breaths.length_s),
     }
     write_columns(path, columns)
@@ -69,7 +70,7 @@ def write_pauses(path: Path, analysis: Analysis) -> None:
     start_s, end_s = analysis.estimate.pauses_s.T
     times_s = {"start_s": start_s, "end_s": end_s, "duration_s": end_s - start_s}
     columns = {name: ("%.3f", values) for name, values in times_s.items()}
-    write_columns(path, {**columns, **_clock("start_time", analysis.recording, start_s)})
+    write_columns(path, {**columns, **_clock("start_time", analysis.estimate, start_s)})
 
 
 def write_reference_breaths(path: Path, analysis: Analysis) -> None:
@@ -101,11 +102,11 @@ def _if_asked(unvalidated: Array, analysis: Analysis) -> Array:
     return unvalidated if analysis.settings.unvalidated else np.full(len(unvalidated), np.nan)
 
 
-def _clock(name: str, recording: Recording, time_s: Array) -> Columns:
+def _clock(name: str, found: Estimate, time_s: Array) -> Columns:
     """An ISO 8601 column of what the recording's clock showed, if it has one."""
-    if (start := recording.start_time) is None:
+    if (start := found.start_time) is None:
         return {}
-    changes = np.reshape(recording.clock_changes, (-1, 2))
+    changes = np.reshape(found.clock_changes, (-1, 2))
     shifts_s, passed = np.cumsum([0.0, *changes[:, 1]]), changes[:, 0].searchsorted(time_s, "right")
     origin = np.datetime64(start.replace(tzinfo=None), "us") + np.timedelta64(500, "us")
     times = origin + np.rint((time_s + shifts_s[passed]) * 1e6).astype("timedelta64[us]")

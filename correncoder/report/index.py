@@ -83,7 +83,7 @@ def _row(entry: Summary) -> dict[str, Any]:
         "link": _link(entry),
         "grade": grade,
         "rank": _GRADES.index(grade) if grade else None,
-        "rate_bpm": summary_text.headline_bpm(entry) if evidence else None,
+        "rate_bpm": entry.get("rate", {}).get("median_bpm"),
         "share": evidence.get("reliable_share"),
         "pulse_bpm": pulse.get("median_bpm"),
         "rhythm": summary_text.rhythm(pulse),

@@ -48,7 +48,6 @@ def render(
         "report",
         title=Path(summary_text.file_name(summary)).name,
         summary=summary,
-        headline_bpm=summary_text.headline_bpm(summary),
         covered=summary_text.covered(summary),
         rhythm=summary_text.rhythm(summary["pulse"]),
         findings=summary_text.findings(summary),
@@ -101,8 +100,8 @@ def _chart_data(
         "duration_s": recording.duration_s,
         "clock": clock and clock.pack(),
         "periods": [{"name": p["period"], "spans_s": p["spans_s"]} for p in conditions(summary)],
-        "stretches": _pack_stretches(found, recording.duration_s),
-        "windows": _pack_windows(found, reference, summary["method"]["step_s"]),
+        "stretches": _pack_stretches(found),
+        "windows": _pack_windows(found, reference),
         "pauses_s": summary.get("pauses_s", []),
         "breaths": _pack_breaths(found) if len(found.breaths) <= _MOST_BREATHS else None,
         "unvalidated": summary.get("unvalidated", False),
@@ -140,18 +139,16 @@ def _pack_breathing(signal: Array, fs: float) -> dict[str, Any]:
     return packed | {"swing": float(np.median(swings)) if swings else 0.0}
 
 
-def _pack_stretches(found: Estimate, duration_s: float) -> dict[str, str]:
+def _pack_stretches(found: Estimate) -> dict[str, str]:
     """Where each stretch starts, and its state: 0 is reliable, 1 is not, and 2 has no rate."""
-    start_s, middle_s, in_gap = pieces(found, duration_s)
+    start_s, middle_s, in_gap = pieces(found)
     is_blank = in_gap | np.isnan(found.rate_bpm[found.nearest_window(middle_s)])
     states = np.where(found.reliable_at(middle_s), 0, 1 + is_blank)
     is_new = np.diff(states, prepend=-1) != 0
     return {"start": _encode(start_s[is_new], "<f8"), "state": _encode(states[is_new], "u1")}
 
 
-def _pack_windows(
-    found: Estimate, reference: ReferenceChannel | None, step_s: float
-) -> dict[str, Any]:
+def _pack_windows(found: Estimate, reference: ReferenceChannel | None) -> dict[str, Any]:
     """Rates are in hundredths of a breath a minute, with 0 for none."""
     stride = math.ceil(len(found) / _MOST_WINDOWS)
     reasons, codes = np.unique(found.reason[::stride].astype(str), return_inverse=True)
@@ -161,7 +158,7 @@ def _pack_windows(
 
     return {
         "first_s": found.window_s / 2,
-        "step_s": step_s * stride,
+        "step_s": found.step_s * stride,
         "stride": stride,
         "rate": rates(found.rate_bpm),
         "reference": reference and rates(reference.rate_bpm),

@@ -26,17 +26,13 @@ def person(entry: Summary) -> str:
     return printable(entry.get("subject") or own)
 
 
-def is_announced(period: Summary) -> bool:
-    """Whether enough of a period is reliable to give its breathing figures."""
-    return period["evidence"] in ("good", "partial") and period["median_rate_bpm"] is not None
-
-
 def compare_conditions(entries: Sequence[Summary]) -> dict[str, Any] | None:
     """Each person's rate in the baseline and the commonest conditions, and the changes from it."""
     rated = defaultdict(list)
     for entry in entries:
-        for row in filter(is_announced, conditions(entry)):
-            rated[person(entry), row["period"]].append(row)
+        for row in conditions(entry):
+            if row["median_rate_bpm"] is not None:
+                rated[person(entry), row["period"]].append(row)
     if not rated:
         return None
     baselines = Counter(filter(None, (entry.get("baseline") for entry in entries))).most_common(1)

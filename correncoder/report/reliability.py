@@ -18,30 +18,30 @@ _GRADES_IF_IRREGULAR = {"partial": 1 / 2}
 MOSTLY_IRREGULAR = 0.5  # of the windows with a pulse
 
 
-def pieces(found: Estimate, duration_s: float) -> tuple[Array, Array, Array]:
+def pieces(found: Estimate) -> tuple[Array, Array, Array]:
     """The recording cut at the edges of gaps and wherever another window takes over.
 
     Returns:
         Each piece's start, its middle, and whether it lies in a gap.
     """
     first_s, last_s = _own_spans(found.start_s, found.window_s)
-    edges_s = np.concatenate([[0, duration_s], first_s, last_s, found.gaps_s.ravel()])
+    edges_s = np.concatenate([[0, found.duration_s], first_s, last_s, found.gaps_s.ravel()])
     edges_s = np.unique(edges_s.round(6))
     middle_s = (edges_s[1:] + edges_s[:-1]) / 2
     return edges_s[:-1], middle_s, np.searchsorted(found.gaps_s.ravel(), middle_s) % 2 == 1
 
 
-def unreliable_stretches(found: Estimate, duration_s: float) -> list[tuple[float, float, str]]:
+def unreliable_stretches(found: Estimate) -> list[tuple[float, float, str]]:
     """Start, end and reason of each stretch that is not reliable."""
-    edges_s, middle_s, in_gap = pieces(found, duration_s)
+    edges_s, middle_s, in_gap = pieces(found)
     nearest = found.nearest_window(middle_s)
     reasons = np.where(found.reliable[nearest], NO_WINDOW_REASON, found.reason[nearest])
     # The last window mostly ends a fraction of a second before the signal does.
-    is_tail = (middle_s > found.end_s[-1]) & (duration_s - found.end_s[-1] < 1)
+    is_tail = (middle_s > found.end_s[-1]) & (found.duration_s - found.end_s[-1] < 1)
     reasons[found.reliable_at(middle_s) | (is_tail & found.reliable[-1])] = ""
     reasons[in_gap] = GAP_REASON
     changes = np.flatnonzero(np.append(True, reasons[1:] != reasons[:-1]))
-    stretches = zip(edges_s[changes], [*edges_s[changes[1:]], duration_s], strict=True)
+    stretches = zip(edges_s[changes], [*edges_s[changes[1:]], found.duration_s], strict=True)
     return [
         (float(start_s), float(end_s), str(reason))
         for (start_s, end_s), reason in zip(stretches, reasons[changes], strict=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 from correncoder.phrases import align, count, printable
 from correncoder.report.clock import Clock
-from correncoder.report.periods import conditions, is_announced
+from correncoder.report.periods import conditions
 from correncoder.report.reliability import GAP_REASONS, MOSTLY_IRREGULAR
 
 Summary = dict[str, Any]
@@ -117,12 +117,6 @@ def findings(summary: Summary) -> dict[str, str]:
     return found
 
 
-def headline_bpm(summary: Summary) -> float | None:
-    """The median rate, unless it rests on so little of the signal that it may be a fluke."""
-    is_announced = summary["evidence"]["grade"] in ("good", "partial")
-    return summary["rate"]["median_bpm"] if is_announced else None
-
-
 def covered(summary: Summary) -> str:
     """Such as `5 min of 8 min`: the time that the median stands for, and that with a signal."""
     evidence = summary["evidence"]
@@ -146,7 +140,7 @@ def _rate(summary: Summary) -> str:
     rate, grade = summary["rate"], summary["evidence"]["grade"]
     if grade == "weak":
         return f"None: only {covered(summary)} is reliable, which is too little for a median."
-    if headline_bpm(summary) is None:
+    if rate["median_bpm"] is None:
         has_pulse = summary["pulse"]["median_bpm"] is not None
         return f"None: no window {'is reliable' if has_pulse else 'holds a usable pulse'}."
     text = (
@@ -204,8 +198,7 @@ def _pulse(pulse: Summary) -> str:
 def _breaths(summary: Summary) -> str:
     breaths = summary["breaths"]
     text = "{count:,} found, {reliable_count:,} in reliable stretches".format_map(breaths)
-    # Without a median rate, their typical length would announce one after all.
-    if headline_bpm(summary) and breaths.get("median_length_s"):
+    if breaths.get("median_length_s"):
         text += f", typically {breaths['median_length_s']:.1f} s long"
         if summary["unvalidated"]:
             text += (
@@ -241,19 +234,19 @@ def _likeness(reference: Summary) -> str:
 
 
 def describe(summary: Summary) -> str:
-    """The short summary of one recording."""
+    """The short summary of one recording, or of an estimate that has no file."""
     read, method = summary["input"], summary["method"]
-    unused = [
-        name for name in read["other_channels"] if name not in (read.get("channels_used") or ())
-    ]
+    used = read.get("channels_used") or ()
+    unused = [name for name in read.get("other_channels", ()) if name not in used]
     others = f" Other channels that could be a PPG: {', '.join(unused)}."
-    source = f"{channels(summary)} at {read['fs_hz']:.5g} Hz, " if read["fs_hz"] else ""
+    source = f"{channels(summary)} at {read['fs_hz']:.5g} Hz, " if "fs_hz" in read else ""
     length = f"{duration(read['duration_s'])}, {gaps(summary)}."
-    rows = [("Read", source + length + others * bool(unused)), *(("", n) for n in read["notes"])]
+    rows = [("Read", source + length + others * bool(unused))]
+    rows += [("", note) for note in read.get("notes", ())]
     if read.get("gaps_s"):
         rows.append(("Gaps", _list_spans(summary, read["gaps_s"], read["gaps"])))
     rows += [("Method", f"{method_name(method)}, {_windows(method)}."), *findings(summary).items()]
-    lines = [file_name(summary)] if summary["file"] else []
+    lines = [file_name(summary)] if "file" in summary else []
     for heading, text in rows:
         lines += textwrap.wrap(
             printable(text), _COLUMNS, initial_indent=f"  {heading:<11}", subsequent_indent=" " * 13
@@ -261,7 +254,7 @@ def describe(summary: Summary) -> str:
     if periods := conditions(summary):
         table = [["period", "signal", "breaths/min", "reliable", "evidence", "pulse"]]
         for row in periods[:_MOST_LISTED]:
-            rate = _cell(row["median_rate_bpm"] if is_announced(row) else None)
+            rate = _cell(row["median_rate_bpm"])
             cells = [_shorten(row["period"], 40), duration(row["signal_s"]), rate]
             verdict = [percent(row["reliable_share"] or 0), row["evidence"]]
             cells += verdict if row["windows"] else ["-", "-"]
@@ -314,7 +307,7 @@ def _cells(summary: Summary) -> dict[str, str]:
         "Hz": f"{read['fs_hz']:.5g}",
         "length": duration(read["duration_s"]),
         "gaps": percent(gap_share(summary)) if gap_share(summary) else "",
-        "breaths/min": _cell(headline_bpm(summary)),
+        "breaths/min": _cell(summary["rate"]["median_bpm"]),
         "reliable": percent(evidence["reliable_share"]),
         "evidence": evidence["grade"],
         "pauses": str(len(summary.get("pauses_s", ())) or ""),

@@ -6,7 +6,6 @@ from pathlib import Path
 import jinja2
 
 from correncoder.phrases import count, printable
-from correncoder.report.periods import is_announced
 from correncoder.report.summary_text import duration, gap_share, moment, percent
 
 _ASSETS = Path(__file__).with_name("assets")
@@ -30,5 +29,5 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters |= {"percent": percent, "duration": duration, "counted": count}
     environment.filters |= {"figure": _figure, "printable": printable}
-    environment.globals |= {"gap_share": gap_share, "moment": moment, "is_announced": is_announced}
+    environment.globals |= {"gap_share": gap_share, "moment": moment}
     return environment

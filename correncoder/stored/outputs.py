@@ -84,6 +84,6 @@ def _evidence(summary: Summary, folder: Path) -> Summary:
             window_s=summary["method"]["window_s"],
             method=summary["method"]["name"],
         )
-        return over_time(found, summary["input"]["duration_s"], summary["input"]["gap_s"])
+        return over_time(found, summary["input"]["duration_s"] - summary["input"]["gap_s"])
     except (OSError, ValueError, LookupError, TypeError):  # deleted, or saved from a spreadsheet
         return {}

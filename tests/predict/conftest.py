@@ -30,6 +30,8 @@ def planted():
             breaths=Breaths(onsets_s, np.full(len(onsets_s), 1.0), np.full(len(onsets_s), 3.0)),
             gaps_s=np.array([[215.0, 245.0]]),
             pulse_bpm=0 * rate_bpm + 72,
+            duration_s=float(duration_s),
+            start_time=start_time,
         )
         recording = Recording(ppg, 50.0, channel=channel, start_time=start_time, notes=(channel,))
         likeness = {"r": 0.9, "r_best": 1.0, "lag_s": 0.2, "sign": 1}

@@ -118,7 +118,7 @@ def test_bids_events_count_from_the_first_scan():
 
 def test_the_figures_are_the_planted_ones(planted):
     conditions = {"a": [(0, 100)], "b": [(100, 160), (200, 260)], "c": [(10, 20)], "d": []}
-    a, b, c, d = measure_periods(planted().estimate, 300, conditions, planted().reference.rate_bpm)
+    a, b, c, d = measure_periods(planted().estimate, conditions, planted().reference.rate_bpm)
     assert (a["windows"], a["reliable_share"], a["evidence"]) == (71, 1, "good")
     assert (a["median_rate_bpm"], a["sd_rate_bpm"], a["pulse_bpm"]) == (15, 0, 72)
     assert (a["breaths"], a["mean_breath_s"], a["rmssd_breath_s"]) == (25, 4, 0)
@@ -135,13 +135,13 @@ def test_the_figures_are_the_planted_ones(planted):
 
 
 def test_a_long_recording_has_hours(planted):
-    rows = measure_periods(planted(7500).estimate, 7500, {})
+    rows = measure_periods(planted(7500).estimate, {})
     assert [(row["period"], row["duration_s"], row["windows"]) for row in rows] == [
         ("hour 1", 3600, 3571),
         ("hour 2", 3600, 3571),
         ("hour 3", 300, 271),
     ]
-    assert measure_periods(planted(3610).estimate, 3610, {}) == []
+    assert measure_periods(planted(3610).estimate, {}) == []
 
 
 def test_rmssd_does_not_reach_across_missing_breaths():

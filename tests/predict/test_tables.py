@@ -67,8 +67,8 @@ def test_every_file_gets_its_own_folder(paths, names):
 
 def test_a_clock_with_no_zone_follows_summer_time(planted, tmp_path):
     one = planted(start_time=datetime(2024, 10, 27, 2, 59))
-    recording = replace(one.recording, clock_changes=((60.0, -3600.0),))
-    tables.write_rates(tmp_path / "rate.csv", replace(one, recording=recording))
+    found = replace(one.estimate, clock_changes=((60.0, -3600.0),))
+    tables.write_rates(tmp_path / "rate.csv", replace(one, estimate=found))
     times = pd.read_csv(tmp_path / "rate.csv")["start_time"].str[11:19]
     assert times[59:61].tolist() == ["02:59:59", "02:00:00"]
 
@@ -91,8 +91,8 @@ def test_the_channel_that_served_is_named(planted, tmp_path, monkeypatch):
 
 def test_a_clock_with_a_zone_shows_the_offset_in_force(planted, tmp_path):
     one = planted(start_time=datetime.fromisoformat("2024-10-27T02:59+02:00"))
-    recording = replace(one.recording, clock_changes=((60.0, -3600.0),))
-    tables.write_rates(tmp_path / "rate.csv", replace(one, recording=recording))
+    found = replace(one.estimate, clock_changes=((60.0, -3600.0),))
+    tables.write_rates(tmp_path / "rate.csv", replace(one, estimate=found))
     times = pd.read_csv(tmp_path / "rate.csv")["start_time"].str[11:]
     assert times[59:61].tolist() == ["02:59:59.000+02:00", "02:00:00.000+01:00"]
 
