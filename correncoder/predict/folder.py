@@ -60,12 +60,7 @@ class ResultsFolder:
             )
             register.owners |= zip(names, sources, strict=True)
             register.retire(held, set(sources))
-            left = register.passed_over.keys() - {*sources, *passed_over}
-            register.passed_over = passed_over | {
-                source: register.passed_over[source]
-                for source in sorted(left)
-                if file_of(source) or source.is_dir()
-            }
+            register.pass_over(passed_over, sources)
             register.save()
             for name, item in zip(names, inputs, strict=True):
                 self._note(name, "waiting").write_text(item.name, "utf-8", "backslashreplace")

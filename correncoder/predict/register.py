@@ -111,6 +111,15 @@ class Register:
             if digest and digest in (in_folders if name == "." else digests):
                 self.owners[name] = None
 
+    def pass_over(self, new: Mapping[Path, dict[str, str]], sources: Collection[Path]) -> None:
+        """Earlier ones stay listed, unless they are gone, taken now, or listed again in a copy."""
+        now, names = {*sources, *new}, {about["file"] for about in new.values()}
+        self.passed_over = dict(new) | {
+            at: about
+            for at, about in sorted(self.passed_over.items())
+            if at not in now and about["file"] not in names and (file_of(at) or at.is_dir())
+        }
+
     def _fits(self, name: str, source: Path, is_copy: bool) -> bool:
         before = self.owners.get(name)
         is_twin = before and file_of(before) and before.parent.name != source.parent.name

@@ -115,14 +115,17 @@ def _chart_data(
 
 def _serving_ppg(recording: Recording, found: Estimate) -> tuple[Array, list[tuple[float, str]]]:
     """In each half minute the channel that gave most rates, and from when each one is drawn."""
-    if recording.ppg_channels is None:
-        return recording.ppg, []
+    ppg = np.array(recording.ppg if recording.ppg_channels is None else recording.ppg_channels)
+    for first, stop in np.rint(found.gaps_s * recording.fs).astype(int):
+        ppg[first:stop] = np.nan  # a sensor's jump from zero would flatten the pulse
+    if ppg.ndim == 1:
+        return ppg, []
     parts = np.array_split(np.arange(len(found)), math.ceil(np.ptp(found.start_s) / 30) or 1)
     votes = found.reliable + 0.01  # the other windows decide only where none is reliable
     serving = np.array([np.bincount(found.channel[part], votes[part]).argmax() for part in parts])
     changes = np.flatnonzero(np.diff(serving)) + 1
     from_s = [0, *(found.start_s[parts[i][0]] + found.window_s / 2 for i in changes)]
-    stretches = np.split(recording.ppg_channels, [round(t * recording.fs) for t in from_s[1:]])
+    stretches = np.split(ppg, [round(t * recording.fs) for t in from_s[1:]])
     channels = serving[[0, *changes]]
     # Channels have levels and gains of their own, so each stretch gets the same scale.
     drawn = [np.ma.masked_invalid(x[:, i]) for x, i in zip(stretches, channels, strict=True)]

@@ -175,11 +175,11 @@ def _reliability(summary: Summary) -> str:
 
 def _pauses(summary: Summary) -> str:
     pauses_s = summary["pauses_s"]
-    total_s = sum(end_s - start_s for start_s, end_s in pauses_s)
+    total = duration(sum(end_s - start_s for start_s, end_s in pauses_s))
+    many = f"in {len(pauses_s):,} pauses, {total} in all." if len(pauses_s) > 1 else "in a pause of"
     return (
-        f"A good pulse shows no breathing in {count(len(pauses_s), 'pause')}, {duration(total_s)} "
-        f"in all. {_list_spans(summary, pauses_s, len(pauses_s))} That is no finding of apnoea, "
-        "and other pauses may have been missed."
+        f"A good pulse shows no breathing {many} {_list_spans(summary, pauses_s, len(pauses_s))} "
+        "That is no finding of apnoea, and other pauses may have been missed."
     )
 
 

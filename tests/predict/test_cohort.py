@@ -510,8 +510,9 @@ def test_a_table_is_taken_as_its_csv():
 
 
 def test_a_copied_input_folder_is_the_same_cohort():
-    write("in/a.csv", 10), write("in/b.csv", 20)
-    run("in")
+    write("in/a.csv", 10), write("in/b.csv", 20), Path("in/notes.pdf").touch()
+    run("in"), run(shutil.copytree("in", "backup/in"))
+    assert pd.read_csv("out/passed_over.csv")["file"].tolist() == ["in/notes.pdf"]
     assert rates(run(shutil.copytree("in", "in - Copy"))) == {"a": 10, "b": 20}
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from correncoder.predict.events import Events
 from correncoder.predict.outputs import render_report
-from correncoder.predict.summary import summarise
+from correncoder.predict.summary import summarise, withhold
 from correncoder.report import page as module
 from correncoder.report.index import render_index
 from studies.report_picture import find_chromium, offline_browser
@@ -150,6 +150,12 @@ def test_clock_times_follow_summer_time_and_name_their_zone(show, planted):
     shows(page, 200, 260)
 
 
+def test_a_sensors_jump_in_a_gap_does_not_flatten_the_drawn_pulse(show, planted):
+    analysis = planted()
+    analysis.recording.ppg[215 * 50 : 245 * 50] = 0
+    assert np.nanmin(trace(show(analysis), "signals", "ppg")[1]) > 5e4 - 2
+
+
 def test_go_to_reaches_both_of_a_repeated_hour(show, planted):
     analysis = planted(5400, start_time=datetime(2024, 10, 27, 2))
     summary = summarise(analysis)
@@ -203,7 +209,7 @@ def period(name, spans_s, rate_bpm, evidence="good"):
 def test_periods_are_shaded_and_listed_in_the_dark_and_on_paper(show, planted):
     analysis = planted(start_time=datetime(2024, 5, 1, 22, tzinfo=UTC))
     periods = [period(MARKUP, [[0, 60], [150, 200]], 15), period("task", [[90, 150]], 25, "weak")]
-    page = show(analysis, summary=summarise(analysis) | {"periods": periods})
+    page = show(analysis, summary=withhold(summarise(analysis) | {"periods": periods}))
     assert page.text_content("#signals .xtitle") == "Clock time (UTC)"
     edges_s = trace(page, "rates", "period 0")[0]
     assert set(edges_s[np.isfinite(edges_s)]) == {0, 60, 150, 200}
@@ -334,7 +340,7 @@ def test_the_index_sorts_a_thousand_rows_and_keeps_names_as_text(show, planted, 
     ]
     entries[0]["folder"] = "javascript:a #1%"
     entries.insert(1, {"file": MARKUP, "error": MARKUP, "warnings": []})
-    entries.insert(2, summary | {"folder": "weak", "evidence": {"grade": "weak"}})
+    entries.insert(2, withhold(summary | {"folder": "weak", "evidence": {"grade": "weak"}}))
     text = render_index(entries)
     assert len(text) < 1_200_000
     page = show(text)

@@ -40,6 +40,7 @@ def test_unvalidated_figures_appear_only_when_asked_for(planted, is_wanted):
 def test_pauses_are_mentioned_only_if_there_are_any(planted):
     summary = summarise(planted())
     assert "pause" not in (describe(summary) + describe_many([summary])).lower()
+    assert "in a pause of 18 s at 0:30." in describe(summary | {"pauses_s": [[30, 48]]})
     summary["pauses_s"] = [[30, 48], [70, 95]]
     text = " ".join(describe(summary).split())
     assert "no breathing in 2 pauses, 43 s in all. 18 s at 0:30, 25 s at 1:10." in text
