@@ -189,7 +189,8 @@ def draw_patients(tables: Tables) -> Figure:
     parts = [by_patient(_mean_of_seeds(s)).assign(estimate=name) for name, s in tables.items()]
     patients = pd.concat(parts, ignore_index=True)
     panels = patients.groupby(_titles(patients), sort=False)
-    size = 3 + 2.2 * len(panels), 1.4 + 0.35 * len(tables)
+    names_in = max(3, 0.09 * max(map(len, tables)))  # the runs of a sweep have long names
+    size = names_in + 2.2 * len(panels), 1.4 + 0.35 * len(tables)
     figure, places = Figure(figsize=size, layout="constrained"), np.arange(len(tables))
     row = figure.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0]
     for axes, (title, rows) in zip(row, panels, strict=True):

@@ -52,6 +52,12 @@ def test_a_patient_counts_once_and_other_windows_are_not_paired():
     assert [line.get_xdata()[1] for line in dots] == [-1, 2, 3, 4, 5]
 
 
+def test_a_long_name_leaves_room_for_the_dots():
+    figure = draw_patients({"runs/" + "model.channels=4," * 5: [records(ERRORS_BPM)]})
+    figure.draw_without_rendering()
+    assert figure.axes[0].bbox.width / figure.dpi > 1.5
+
+
 @pytest.fixture(scope="module")
 def guesses():
     """Three people breathe 10, 11 and 12 times a minute."""
