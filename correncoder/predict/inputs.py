@@ -102,8 +102,13 @@ def _table(table: Any) -> Input:
 
     if not isinstance(table, pd.DataFrame | pd.Series) and not hasattr(table, "to_data_frame"):
         raise ConfigError(f"Give paths, DataFrames or MNE Raws, got {type(table).__name__}.")
-    frame = table if isinstance(table, pd.DataFrame | pd.Series) else table.to_data_frame()
-    digest = hashlib.sha256(pd.util.hash_pandas_object(frame).to_numpy().tobytes())
+    is_raw = not isinstance(table, pd.DataFrame | pd.Series)
+    frame = table.to_data_frame() if is_raw else pd.DataFrame(table)
+    about = list(frame.columns), list(table.annotations) if is_raw else []
+    digest = hashlib.sha256(repr(about).encode())
+    for values in (frame.index.to_series(), *(column for _, column in frame.items())):
+        cells = values.astype(str) if values.dtype == object else values  # packets are lists
+        digest.update(pd.util.hash_pandas_object(cells, index=False).to_numpy().tobytes())
     name = f"table_{digest.hexdigest()[:12]}"
     return Input(name, name, table=table)
 

@@ -528,3 +528,10 @@ def test_a_users_file_with_our_prefix_stays():
     Path("out/correncoder_summary.csv").write_text("mine")
     run(write("a.csv"))
     assert Path("out/correncoder_summary.csv").read_text() == "mine"
+
+
+def test_tables_of_packets_or_with_other_names_are_told_apart():
+    ppg = simulate(50, 25, 10).ppg
+    packets = pd.DataFrame({"ppg": ppg.reshape(-1, 25).tolist()})
+    table = run([packets, pd.DataFrame({"ppg": ppg}), pd.DataFrame({"pleth": ppg})], None)
+    assert table["median_rate_bpm"].round().tolist() == [10] * 3 and table["file"].is_unique
