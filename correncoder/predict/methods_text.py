@@ -52,8 +52,6 @@ def _how(group: list[Summary]) -> str:
         rules.append(f"the breathing rate was at most {method['most_per_beat']:g} times that")
     if least := method.get("reliable_from"):
         rules.append(f"its confidence was at least {least:g}")
-    elif "reliable_from" not in method:  # an earlier release's summary
-        rules.append("the method was confident of its rate")
     if irregular := method.get("irregular_from"):
         rules[-1] += f" ({irregular:g} if the pulse was irregular)"
     several = sum(bool(entry["input"].get("channels_used")) for entry in group)
