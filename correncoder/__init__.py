@@ -10,7 +10,7 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # ONNX Runtime's official builds report to Microsoft unless this is set before it starts.
 # Worker processes inherit it.

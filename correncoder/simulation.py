@@ -22,7 +22,7 @@ def simulate(
     mayer: float = 0.0,
     noise: float = 0.01,
     irregularity: float = 0.0,
-    heart_irregularity: float = 0.0,
+    heart_irregularity: float = 0.003,
     ectopic: float = 0.0,
     duty_cycle: float = 0.4,
     pause: float = 0.0,
@@ -44,7 +44,8 @@ def simulate(
         mayer: Size of blood-pressure waves near 0.1 Hz, on the scale of `baseline_modulation`.
         noise: Standard deviation of white noise, in pulse heights.
         irregularity: Relative standard deviation of the breathing rate from breath to breath.
-        heart_irregularity: The same for the heart rate from beat to beat.
+        heart_irregularity: The same for the heart rate from beat to beat. With none, the signal
+            can repeat exactly, and is then no more reliable than a demonstration loop.
         ectopic: The share of beats that come early, and are weaker for it.
         duty_cycle: The share of a breath spent breathing in.
         pause: The share of the expiration for which the lungs are already at rest, under 1.

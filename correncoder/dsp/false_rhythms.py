@@ -10,7 +10,7 @@ from correncoder.dsp.quality import QUALITY_FS, SMOOTHING
 from correncoder.dsp.windows import Windows, runs
 from correncoder.recording import Array
 
-STRETCH, LONGEST_LOOP, SHORTEST_LOOP, HOP = (round(s * QUALITY_FS) for s in (12, 12, 0.5, 4))
+STRETCH, LONGEST_LOOP, SHORTEST_LOOP, HOP = (round(s * QUALITY_FS) for s in (12, 7, 0.5, 4))
 TWO_LEVELS = 0.15  # kurtosis less squared skew less 1 is 0 with two values, and 0.5 for a sine
 FEWEST_LOSSES = 5
 NEAR_BPM = np.arange(-3.0, 4.0)  # losses can pull a rate towards their own, and stop short of it
@@ -34,9 +34,9 @@ def novelty(ppg: Array, windows: Windows) -> Array:
         return np.ones(len(windows))
     hops = (windows.end_s * QUALITY_FS - span).clip(0, latest) // HOP
     firsts, of_window = np.unique(hops.astype(np.int64) * HOP, return_inverse=True)
-    slope = np.convolve(np.diff(ppg, prepend=ppg[0]), SMOOTHING)  # a drift would match itself
-    slope = (slope / np.abs(slope).max(initial=1e-300)).astype(np.float32)
-    rows = sliding_window_view(slope, span)[firsts]
+    smooth = np.convolve(ppg - ppg[0], SMOOTHING)
+    rows = sliding_window_view(smooth / np.abs(smooth).max(initial=1e-300), span)[firsts]
+    rows = (rows - rows.mean(axis=1, keepdims=True)).astype(np.float32)
     last = rows * (np.arange(span) >= LONGEST_LOOP)
     # Without a norm, NumPy would transform in double precision.
     spectra = np.fft.rfft(rows, norm="ortho") * np.fft.rfft(last, norm="ortho").conj()

@@ -10,8 +10,9 @@ from correncoder.recording import Array
 SHORTEST_PAUSE_S = 15.0
 """At most 18: a piece of signal knows the chance of breathing no further back."""
 
-BREATHLESS_BELOW = 0.5  # the chance of breathing, as a mean over SMOOTHING_S
+BREATHLESS_BELOW = 0.55  # the chance of breathing, as a mean over SMOOTHING_S
 GOOD_PULSE_FROM = 0.4  # `quality.pulse_evidence`, as a mean over PULSE_S
+LEAST_SKEW = 0.25  # a lamp has less, and so has a pulse that is too fast to show its shape
 SMOOTHING_S, PULSE_S = 3.0, 10.0
 
 
@@ -23,8 +24,10 @@ def breathless(breathing: Array, fs: float) -> Array:
 def good_pulse(ppg: Array, time_s: Array) -> Array:
     """Whether a finite signal at `QUALITY_FS` has a good pulse around each of the times."""
     signs, hop_s = quality.pulse_signs(ppg), quality.HOP / quality.QUALITY_FS
-    means = (moving_average(x, round(PULSE_S / hop_s)) for x in (signs.periodicity, signs.skew))
-    is_good = quality.pulse_evidence(*means) >= GOOD_PULSE_FROM
+    hops = round(PULSE_S / hop_s)
+    periodicity, skew = moving_average(signs.periodicity, hops), moving_average(signs.skew, hops)
+    is_good = quality.pulse_evidence(periodicity, skew) >= GOOD_PULSE_FROM
+    is_good &= np.abs(skew) >= LEAST_SKEW
     return is_good.take((time_s / hop_s).astype(np.int64), mode="clip")
 
 

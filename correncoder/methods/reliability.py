@@ -83,17 +83,20 @@ def objections(
         own_reason: The key for the method's own objection.
     """
     is_doubtful = evidence.is_irregular & (evidence.confidence < limits.irregular_from)
+    is_doubtful = is_doubtful | (evidence.confidence < limits.reliable_from)
+    is_fast = evidence.pulse_bpm > limits.fastest_pulse_bpm
+    is_artificial = evidence.novelty < limits.least_novelty
     return {
         GAP_REASON: evidence.gap_share > 0.5,
         NO_PULSE_REASON: ~evidence.has_pulse,
         PART_GAP_REASON: evidence.gap_share > _RELIABLE_GAP_SHARE,
         SPIKES_REASON: evidence.spikes >= max(2, _SPIKES_BPM * window_s / 60),
         SLOW_PULSE_REASON: evidence.pulse_bpm < limits.slowest_pulse_bpm,
-        own_reason: evidence.is_rejected,
+        own_reason: evidence.is_rejected & ~is_fast,
         TOO_FAST_REASON: evidence.rate_bpm > limits.most_per_beat * evidence.pulse_bpm,
-        LOW_CONFIDENCE_REASON: is_doubtful | (evidence.confidence < limits.reliable_from),
-        FAST_PULSE_REASON: evidence.pulse_bpm > limits.fastest_pulse_bpm,
-        LOOP_REASON: evidence.novelty < limits.least_novelty,
+        LOW_CONFIDENCE_REASON: is_doubtful & ~(is_fast | is_artificial),
+        FAST_PULSE_REASON: is_fast,
+        LOOP_REASON: is_artificial,
         LOSSES_REASON: evidence.locking > limits.most_locking,
     }
 

@@ -117,7 +117,7 @@ class Live(nn.Module):
         reason = torch.cat([torch.tensor([False]), is_starting, *found.values()]).float()
         reason = reason.argmax(0, True)
         no_pulse = is_starting | found[reliability.GAP_REASON] | found[reliability.NO_PULSE_REASON]
-        no_rate = no_pulse | found[reliability.NO_BREATHING_REASON]
+        no_rate = no_pulse | evidence.is_rejected
         return {
             "rate_bpm": evidence.rate_bpm.masked_fill(no_rate, math.nan),
             "confidence": evidence.confidence.masked_fill(no_rate, 0),

@@ -62,9 +62,11 @@ def has_signal(steps: Tensor) -> Tensor:
 def novelty(steps: Tensor) -> Tensor:
     """`false_rhythms.novelty` at the end of a signal's differences, of shape (1,)."""
     steps, slope = _slope(steps[-NOVELTY_SAMPLES:])
-    last = slope[None, -false_rhythms.STRETCH :]
-    powers = _correlate(slope * slope, torch.ones(1, false_rhythms.STRETCH))[0]
-    match = 2 * _correlate(slope, last)[0] / (powers + powers[-1:] + 1e-30)
+    smooth = slope.cumsum(0)
+    smooth = smooth - smooth.mean(0, True)
+    last = smooth[None, -false_rhythms.STRETCH :]
+    powers = _correlate(smooth * smooth, torch.ones(1, false_rhythms.STRETCH))[0]
+    match = 2 * _correlate(smooth, last)[0] / (powers + powers[-1:] + 1e-30)
     best = match[3 : -3 - false_rhythms.SHORTEST_LOOP].topk(8).indices[:, None] + torch.arange(7)
     curves = match[best] @ torch.tensor(false_rhythms.BETWEEN.T).float()
     is_switched = false_rhythms.has_two_levels(steps[None, -false_rhythms.STRETCH :].cumsum(1))
@@ -85,7 +87,8 @@ def find_pauses(breathing: Tensor, signs: Signs, present: Tensor) -> tuple[Tenso
     match, skew, _ = signs
     hops = round(pauses.PULSE_S * QUALITY_FS / HOP)
     periodicity, skew = (moving_average(values, hops) for values in (match.amax(1), skew))
-    is_good = has_pulse(periodicity, skew, pauses.GOOD_PULSE_FROM)[:, None, None]
+    is_good = has_pulse(periodicity, skew, pauses.GOOD_PULSE_FROM)
+    is_good = (is_good & (skew.abs() >= pauses.LEAST_SKEW))[:, None, None]
     is_good = is_good & (present.reshape(-1, HOP // FRAME, FRAME).amin(2, True) > 0)
     chance = moving_average(breathing, round(pauses.SMOOTHING_S * FRAME_FS))
     is_still = is_good.flatten() & (chance < pauses.BREATHLESS_BELOW)

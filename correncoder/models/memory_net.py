@@ -28,7 +28,7 @@ _LIMITS = {
     "slowest_pulse_bpm": 38.0,
     "most_per_beat": 0.8,
     "fastest_pulse_bpm": 216.0,
-    "least_novelty": 0.0007,
+    "least_novelty": 0.0001,
     "most_locking": 0.8,
 }
 

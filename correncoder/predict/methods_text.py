@@ -50,6 +50,9 @@ def _how(group: list[Summary]) -> str:
     if slowest := method.get("slowest_pulse_bpm"):
         rules.append(f"the pulse rate was at least {slowest:g} beats/min")
         rules.append(f"the breathing rate was at most {method['most_per_beat']:g} times that")
+    if fastest := method.get("fastest_pulse_bpm"):
+        rules.append(f"the pulse rate was at most {fastest:g} beats/min")
+        rules.append("the signal was not artificial, nor the rate that of lost samples")
     if least := method.get("reliable_from"):
         rules.append(f"its confidence was at least {least:g}")
     if irregular := method.get("irregular_from"):

@@ -11,11 +11,11 @@ from correncoder.dsp.windows import Windows
 WINDOWS = Windows.sliding(90, 30.6)
 
 
-@pytest.mark.parametrize("samples", [163, 331, 977])
+@pytest.mark.parametrize("samples", [163, 331, 677])
 def test_a_loop_of_any_length_has_far_less_novelty_than_its_source(samples):
     ppg = simulate(90, 100, 14, irregularity=0.1, heart_irregularity=0.02).ppg
     looped = np.resize(ppg[1000 : 1000 + samples], len(ppg))
-    assert novelty(resample(looped, 100, 30), WINDOWS).max() < 0.0005
+    assert novelty(resample(looped, 100, 30), WINDOWS).max() < 0.0001
     assert novelty(resample(ppg, 100, 30), WINDOWS).min() > 0.002
 
 

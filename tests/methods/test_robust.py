@@ -86,7 +86,7 @@ def test_both_waveforms_and_their_breaths_follow_the_breathing(kind):
 def test_slow_breathing_in_the_baseline_alone_is_no_drift(rate_bpm):
     record = simulate(120, 100, rate_bpm, amplitude_modulation=0, frequency_modulation=0)
     est = estimate(record.ppg, record.fs)
-    assert np.median(est.rate_bpm) == pytest.approx(rate_bpm, abs=0.3)
+    assert np.nanmedian(est.rate_bpm) == pytest.approx(rate_bpm, abs=0.3)
     assert est.reliable.mean() > 0.8
 
 
