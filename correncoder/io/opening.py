@@ -148,8 +148,10 @@ def _reporting(source: str, kind: str) -> Iterator[None]:
     except MemoryError:
         raise FileError(f"{source} does not fit into memory: split it.") from None
     except Exception as error:
-        frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
-        if imports := [f.f_globals["__name__"] for f in frames if f.f_code.co_name == "<module>"]:
+        # A list of the frames would hold this one, and so keep the parser's file open.
+        frames = traceback.walk_tb(error.__traceback__)
+        imports = [f.f_globals["__name__"] for f, _ in frames if f.f_code.co_name == "<module>"]
+        if imports:
             library = next((n for n in imports if not n.startswith("correncoder")), imports[0])
             raise FileError(
                 f"{source} needs the package {library.partition('.')[0]}, which fails to load: "

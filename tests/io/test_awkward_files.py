@@ -49,8 +49,8 @@ def test_imitations_of_capnobase_0028(awkward, name, channel, fs, duration_s, mi
     recording = read(awkward / name, fs=fs if name in STATE_NO_RATE else None)
     assert (recording.channel, recording.fs, recording.duration_s) == (channel, fs, duration_s)
     assert np.isnan(recording.ppg).sum() == missing_s * fs
-    rates_bpm = correncoder.estimate(recording.ppg, recording.fs).rate_bpm
-    assert np.nanmedian(rates_bpm) == pytest.approx(12, abs=0.5)
+    est = correncoder.estimate(recording.ppg, recording.fs)
+    assert np.median(est.rate_bpm[est.reliable]) == pytest.approx(12, abs=0.5)
 
 
 @pytest.mark.parametrize("name", ["struct_array_v73.mat", "length_0.hea"])

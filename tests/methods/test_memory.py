@@ -15,7 +15,8 @@ FAINT = {"amplitude_modulation": 0.02, "baseline_modulation": 0.02, "frequency_m
 
 def faint(duration_s, rate_bpm, seed=0):
     """So poor that what the network remembers counts."""
-    return simulate(duration_s, FS, rate_bpm, noise=0.1, mayer=0.04, seed=seed, **FAINT).ppg
+    poor = FAINT | {"noise": 0.1, "mayer": 0.04, "heart_irregularity": 0}
+    return simulate(duration_s, FS, rate_bpm, seed=seed, **poor).ppg
 
 
 def assert_close(found, expected, windows=slice(None), atol=0.02):

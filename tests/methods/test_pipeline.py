@@ -17,7 +17,7 @@ EVERY = [name for name in METHODS if name != "motion"]
 
 @pytest.fixture(scope="module")
 def ppg():
-    return simulate(300, FS, [12, 18], frequency_modulation=0.06, seed=2).ppg
+    return simulate(300, FS, [12, 18], frequency_modulation=0.06, heart_irregularity=0, seed=2).ppg
 
 
 def far_from(est, first_s, last_s):

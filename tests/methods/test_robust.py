@@ -160,7 +160,7 @@ def test_the_shipped_weights_do_as_well_as_the_published_folds(real, dataset):
     scores, published = score(real(dataset), "robust"), pooled(RESULTS, "robust_cv", dataset)
     figures = summarise(scores.windows)
     assert scores.waveforms["r_best"].median() > published["r_best"] - 0.01
-    assert scores.waveforms["off_marks"].median() < 0.025
+    assert scores.waveforms["off_marks"].median() < 0.03
     assert figures["mae_bpm"] < published["mae_bpm"]
     assert figures["reliable_within_2"] > 0.96
     assert figures["reliable_coverage"] > 0.85

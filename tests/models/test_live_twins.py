@@ -61,7 +61,7 @@ FAULTS = {
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_it_repairs_as_python_does(fault):
-    ppg = simulate(20, 100).ppg
+    ppg = simulate(20, 100, heart_irregularity=0).ppg
     FAULTS[fault](ppg)
     closed, gap, spikes_s = repair(ppg, 100)
     steps, found_gap, spikes, _ = repaired_live(ppg, 100)
@@ -155,10 +155,10 @@ def test_it_finds_losses_and_their_rhythm_as_python_does(fs):
         np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
-@pytest.mark.parametrize("loop", [163, 977, 4000])
+@pytest.mark.parametrize("loop", [163, 677, 4000])
 def test_it_measures_novelty_as_python_does(loop):
     ppg = simulate(40, 100, irregularity=0.1, heart_irregularity=0.02).ppg
     ppg = resample(np.resize(ppg[:loop], 4000), 100, 30)
-    (expected,) = false_rhythms.novelty(ppg, Windows(np.array([2.0]), 30))
-    found = novelty(torch.tensor(np.diff(ppg[: 32 * 30])).float()).item()
+    (expected,) = false_rhythms.novelty(ppg, Windows(np.array([1.0]), 30))
+    found = novelty(torch.tensor(np.diff(ppg[: 31 * 30])).float()).item()
     assert found == pytest.approx(expected, abs=1e-5)

@@ -456,7 +456,9 @@ def test_the_index_says_when_a_run_is_unfinished(monkeypatch):
 
     def interrupt(item, *given):
         assert "unfinished" in page()
-        return signal.raise_signal(signal.SIGINT) if "b" in item.name else analyse(item, *given)
+        if "b" in item.name:
+            raise KeyboardInterrupt
+        return analyse(item, *given)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(job, "analyse", interrupt)

@@ -98,7 +98,8 @@ def write_recording():
     """Writes a simulated PPG and capnogram as a CSV file."""
 
     def write(path, rate_bpm, duration_s=70):
-        record = simulate(duration_s, 50, rate_bpm, seed=rate_bpm)
+        # As the releases simulated it, since their stored runs hold a digest of these signals.
+        record = simulate(duration_s, 50, rate_bpm, heart_irregularity=0, seed=rate_bpm)
         time_s = np.arange(len(record.ppg)) / record.fs
         path.parent.mkdir(parents=True, exist_ok=True)
         table = pd.DataFrame({"time_s": time_s, "ppg": record.ppg, "co2": record.breathing})

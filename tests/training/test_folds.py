@@ -12,7 +12,7 @@ from correncoder.training.records import training_segments
 
 
 def assert_apart(records, folds, validation, seen_before=()):
-    """Everyone with marks is tested once, and nobody is in two parts of a split."""
+    """Everyone with labels is tested once, and nobody is in two parts of a split."""
     tested = []
     for fold, subjects in enumerate(make_folds(records, folds)):
         split = make_split(records, subjects, validation, fold)
@@ -22,7 +22,8 @@ def assert_apart(records, folds, validation, seen_before=()):
         assert not test & (train | held | set(seen_before))
         assert sum(map(len, parts)) == len(records)
         tested += split.test
-    assert sorted(map(id, tested)) == sorted(id(r) for r in records if r.breath_marks_s)
+    labelled = [r for r in records if r.breath_marks_s or r.dataset == "breath_holds"]
+    assert sorted(map(id, tested)) == sorted(map(id, labelled))
 
 
 @pytest.mark.parametrize("folds", ["loso", "dataset", 3])
