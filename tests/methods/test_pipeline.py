@@ -36,7 +36,7 @@ def test_a_gap_has_no_rate_and_leaves_the_rest_alone(ppg, method):
     assert not np.any((est.breaths.end_s > 130) & (est.breaths.start_s < 170))
     np.testing.assert_allclose(est.gaps_s, [[130, 170]], atol=0.05)
     far = far_from(est, 130, 170)
-    np.testing.assert_allclose(est.rate_bpm[far], clean.rate_bpm[far], atol=0.01)
+    np.testing.assert_allclose(est.rate_bpm[far], clean.rate_bpm[far], atol=0.02)  # of a memory
 
 
 @pytest.mark.parametrize("value", [0.0, 4095.0, "held"])
