@@ -11,7 +11,7 @@ split:
 model:
   dropout: 0.0  # with the paper's 0.5, the network dies on these crops, and draws a flat line
 optimizer:
-  lr: 7.0e-4  # at 3.0e-3 it dies too
+  lr: 2.0e-4  # from 7e-4 up, the output goes flat and stays so
   weight_decay: 0.05
   schedule: one_cycle
   clip_norm: 2.0
