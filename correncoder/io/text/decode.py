@@ -68,7 +68,8 @@ def blocks(open_bytes: Callable[[], IO[bytes]], name: str) -> Iterator[tuple[str
             elif len(text) > LONGEST_LINE:
                 raise FileError(f"{name} has a line of over 64 MB: write one sample a row.")
             text, data = text[cut:], following
-        yield tidy(text + decoder.decode(data, final=True)), True
+    # The file is closed by now, since a reader that fails on this block never comes back.
+    yield tidy(text + decoder.decode(data, final=True)), True
 
 
 def check_json_size(size: int, name: str) -> None:
