@@ -11,8 +11,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from correncoder.errors import require_extra
-from correncoder.io.file_contents import Channel, Contents, to_datetime, warn
-from correncoder.io.formats.source import chunks
+from correncoder.io.file_contents import Channel, Contents, Damaged, to_datetime, warn
+from correncoder.io.formats.source import chunks, is_compressed
 from correncoder.io.timing.stretches import Stretch, join
 from correncoder.io.vendors._file import File, complaints_of
 from correncoder.recording import Array
@@ -29,6 +29,8 @@ def recognises(file: File) -> bool:
 
 
 def load(file: File) -> Contents:
+    if not is_compressed(file.path):  # vitaldb would fail too, and leave the file open
+        raise Damaged("its gzip packing is missing")
     require_extra("formats", f"{file.name}, a Vital Recorder file,", "vitaldb")
     import vitaldb
 
