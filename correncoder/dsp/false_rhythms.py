@@ -85,8 +85,9 @@ def locking(times_s: Array, windows: Windows, rate_bpm: Array) -> Array:
     first, stop = times_s.searchsorted([windows.start_s, windows.end_s])
     index = first[:, None] + np.arange((stop - first).max(initial=0))
     minutes = np.append(times_s, 0).take(index, mode="clip") / 60
-    turns = (np.nan_to_num(rate_bpm) + NEAR_BPM[:, None])[..., None] * minutes
-    totals = np.sum(np.exp(2j * np.pi * turns) * (index < stop[:, None]), axis=2)
-    return np.abs(totals).max(axis=0) / np.where(
-        stop - first >= FEWEST_LOSSES, stop - first, np.inf
-    )
+    is_inside, count = index < stop[:, None], stop - first
+    totals = [  # one rate at a time, since a long window can hold thousands of events
+        np.sum(np.exp(2j * np.pi * near_bpm[:, None] * minutes) * is_inside, axis=1)
+        for near_bpm in np.nan_to_num(rate_bpm) + NEAR_BPM[:, None]
+    ]
+    return np.abs(totals).max(axis=0) / np.where(count >= FEWEST_LOSSES, count, np.inf)

@@ -166,8 +166,9 @@ class Analyser:
         """One channel's columns of the estimate."""
         if self._crops:
             output = self._rate_cropped(signal, windows, output)
-        evidence = gather_evidence(signal, windows, output)
-        return judge(evidence, Limits(**self.model.limits), self.window_s, output.objection)
+        limits = Limits(**self.model.limits)
+        evidence = gather_evidence(signal, windows, output, limits)
+        return judge(evidence, limits, self.window_s, output.objection)
 
     def _rate_cropped(self, signal: Signal, windows: Windows, whole: Output) -> Output:
         """Rate each window from its own samples alone."""
