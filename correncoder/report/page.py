@@ -105,7 +105,7 @@ def _chart_data(
         "pauses_s": summary.get("pauses_s", []),
         "breaths": _pack_breaths(found) if len(found.breaths) <= _MOST_BREATHS else None,
         "unvalidated": summary.get("unvalidated", False),
-        "ppg": _pack_signal(ppg, recording.fs, _PPG_RATES_HZ, _MOST_PPG_SAMPLES),
+        "ppg": _pack_signal(ppg, recording.fs, _PPG_RATES_HZ, _MOST_PPG_SAMPLES, found.gaps_s),
         "channels": channels,
         "waveform": _pack_breathing(drawn.waveform, drawn.waveform_fs),
         "reference": reference and _pack_breathing(reference.waveform, REFERENCE_FS),
@@ -115,30 +115,37 @@ def _chart_data(
 
 def _serving_ppg(recording: Recording, found: Estimate) -> tuple[Array, list[tuple[float, str]]]:
     """In each half minute the channel that gave most rates, and from when each one is drawn."""
-    ppg = np.array(recording.ppg if recording.ppg_channels is None else recording.ppg_channels)
-    for first, stop in np.rint(found.gaps_s * recording.fs).astype(int):
-        ppg[first:stop] = np.nan  # a sensor's jump from zero would flatten the pulse
-    if ppg.ndim == 1:
-        return ppg, []
+    if recording.ppg_channels is None:
+        return recording.ppg, []
     parts = np.array_split(np.arange(len(found)), math.ceil(np.ptp(found.start_s) / 30) or 1)
     votes = found.reliable + 0.01  # the other windows decide only where none is reliable
     serving = np.array([np.bincount(found.channel[part], votes[part]).argmax() for part in parts])
     changes = np.flatnonzero(np.diff(serving)) + 1
     from_s = [0, *(found.start_s[parts[i][0]] + found.window_s / 2 for i in changes)]
-    stretches = np.split(ppg, [round(t * recording.fs) for t in from_s[1:]])
-    channels = serving[[0, *changes]]
+    cuts, channels = [round(t * recording.fs) for t in from_s[1:]], serving[[0, *changes]]
+    stretches = zip(np.split(recording.ppg_channels, cuts), channels, strict=True)
+    ppg = np.concatenate([stretch[:, i] for stretch, i in stretches], dtype=np.float64)
+    _blank(ppg, recording.fs, found.gaps_s)
     # Channels have levels and gains of their own, so each stretch gets the same scale.
-    drawn = [np.ma.masked_invalid(x[:, i]) for x, i in zip(stretches, channels, strict=True)]
-    scaled = [((x - x.mean()) / (x.std() or 1)).filled(np.nan) for x in drawn]
+    for stretch in np.split(ppg, cuts):
+        known = np.ma.masked_invalid(stretch, copy=False)
+        stretch[:] = ((known - known.mean()) / (known.std() or 1)).filled(np.nan)
     names = [recording.ppg_channel_names[i] for i in channels]
-    return np.concatenate(scaled), list(zip(from_s, names, strict=True))
+    return ppg, list(zip(from_s, names, strict=True))
+
+
+def _blank(signal: Array, fs: float, gaps_s: Array) -> None:
+    """Put NaN over the gaps, where a sensor's jump from zero would flatten the pulse."""
+    for start, end in (gaps_s * fs).round(3):
+        signal[math.floor(start) : math.ceil(end)] = np.nan
 
 
 def _pack_breathing(signal: Array, fs: float) -> dict[str, Any]:
     """`swing` is the height of the usual breaths: the median range in half a minute."""
     parts = np.array_split(signal, max(1, round(len(signal) / fs / 30)))
     swings = [swing for swing in map(np.ptp, parts) if np.isfinite(swing)]
-    packed = _pack_signal(signal, fs, _BREATHING_RATES_HZ, _MOST_BREATHING_SAMPLES)
+    no_gaps = np.empty((0, 2))
+    packed = _pack_signal(signal, fs, _BREATHING_RATES_HZ, _MOST_BREATHING_SAMPLES, no_gaps)
     return packed | {"swing": float(np.median(swings)) if swings else 0.0}
 
 
@@ -186,7 +193,7 @@ def _pack_breaths(found: Estimate) -> dict[str, str]:
 
 
 def _pack_signal(
-    signal: Array, fs: float, rates_hz: tuple[float, float], most: int
+    signal: Array, fs: float, rates_hz: tuple[float, float], most: int, gaps_s: Array
 ) -> dict[str, Any]:
     """A signal as one byte a sample, with a scale for each block so that drift costs no detail.
 
@@ -199,10 +206,12 @@ def _pack_signal(
     groups = signal[: len(signal) // group * group].reshape(-1, group)
     with np.errstate(invalid="ignore", over="ignore"):
         if envelope:
-            values = np.column_stack([groups.min(axis=1), groups.max(axis=1)]).ravel()
+            values = np.column_stack([groups.min(axis=1), groups.max(axis=1)])
         else:
             values = groups.mean(axis=1, dtype=np.float64)
     values = np.where(np.isfinite(values), values.astype(np.float64), np.nan)
+    _blank(values, fs / group, gaps_s)
+    values = values.ravel()
     blocks = np.pad(values, (0, -len(values) % _BLOCK), constant_values=np.nan).reshape(-1, _BLOCK)
     low = np.nan_to_num(np.fmin.reduce(blocks, axis=1, keepdims=True))
     scale = np.nan_to_num(np.fmax.reduce(blocks, axis=1, keepdims=True) - low) / 254

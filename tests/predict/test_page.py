@@ -1,6 +1,7 @@
 """The report and the index in headless Chromium, opened from a file with the network off."""
 
 import re
+import tracemalloc
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta, timezone
 from importlib.util import find_spec
@@ -154,6 +155,18 @@ def test_a_sensors_jump_in_a_gap_does_not_flatten_the_drawn_pulse(show, planted)
     analysis = planted()
     analysis.recording.ppg[215 * 50 : 245 * 50] = 0
     assert np.nanmin(trace(show(analysis), "signals", "ppg")[1]) > 5e4 - 2
+
+
+def test_the_page_makes_no_copy_of_a_long_ppg(planted, monkeypatch):
+    monkeypatch.setattr(module, "_MOST_PPG_SAMPLES", 10_000)
+    analysis = planted()
+    recording = replace(analysis.recording, ppg=analysis.recording.ppg.repeat(200), fs=10_000.0)
+    summary = summarise(analysis)
+    tracemalloc.start()
+    module._chart_data(summary, recording, analysis.estimate, None)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 0.1 * recording.ppg.nbytes
 
 
 def test_go_to_reaches_both_of_a_repeated_hour(show, planted):

@@ -22,7 +22,7 @@ from correncoder.io.text.cells import to_number
 from correncoder.io.timing.stretches import Stretch, join
 from correncoder.recording import Array
 
-_READ_BYTES = 1 << 22
+_READ_BYTES = 1 << 20
 # An onset, perhaps a duration, and texts. The first of a record has no text, and keeps the time.
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 

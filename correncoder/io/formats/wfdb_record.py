@@ -19,7 +19,7 @@ from correncoder.io.text.cells import day_number, time_of_day_s
 from correncoder.io.text.decode import to_text
 from correncoder.recording import Array
 
-_FRAMES_A_CALL = 1 << 20  # wfdb parses the headers again at each call
+_FRAMES_A_CALL = 1 << 18  # wfdb parses the headers again at each call
 _STORAGE = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
 _USUAL = re.compile(
     r"[-\w]+ \d+ [\d./]+ \d+( ([01]?\d|2[0-3])(:[0-5]?\d){2}(\.\d{1,6})?"
