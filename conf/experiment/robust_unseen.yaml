@@ -9,5 +9,3 @@ split:
   validation: 0.0
   folds: dataset
   left_out: [bidmc, capnobase, ds000210, marsh]  # [] leaves out every set in turn
-trainer:
-  max_epochs: 130  # shorter than the shipped model's training, since it is repeated for each fold

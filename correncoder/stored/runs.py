@@ -34,10 +34,11 @@ def with_first_recipe(config: Config, first: Config, version: str | None) -> Con
     defaults: Any = {"data": {}}
     if model == "robust":  # the only model whose recipe has changed
         defaults = OmegaConf.to_container(OmegaConf.load(bundled("conf") / "model/robust.yaml"))
-        sweep = OmegaConf.load(bundled("conf") / "experiment/robust_unseen.yaml")
-        defaults["split"]["left_out"] = sweep.split.left_out
-        if config["split"]["folds"] and config["trainer"]["max_epochs"] == sweep.trainer.max_epochs:
-            defaults["trainer"] = sweep.trainer  # robust_cv's too
+        unseen = OmegaConf.load(bundled("conf") / "experiment/robust_unseen.yaml")
+        defaults["split"]["left_out"] = unseen.split.left_out
+        cv = OmegaConf.load(bundled("conf") / "experiment/robust_cv.yaml")
+        if config["split"]["folds"] and config["trainer"]["max_epochs"] == cv.trainer.max_epochs:
+            defaults["trainer"] = cv.trainer
     defaults["data"]["patients"] = None
     if config["data"]["name"] == first["data"]["name"] == "all":
         defaults["data"]["datasets"] = OmegaConf.load(bundled("conf") / "data/all.yaml").datasets
