@@ -1,7 +1,7 @@
 """Every method's rates in the table and the figure of `evaluate --table`.
 
 This study scores the two other networks that were trained on the recipe of `robust`, in the sweeps
-below. The other rows come from the studies `robust`, `comparison`, `paper` and `pls`.
+below. The other rows come from the studies `robust`, `unseen`, `comparison`, `paper` and `pls`.
 
     python scripts/train.py experiment=custom_cv model._target_=examples.unet.UNet \\
         output_dir=runs/unet_cv

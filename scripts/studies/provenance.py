@@ -20,7 +20,7 @@ _PAPER, _OURS, _CROPS = "model/correncoder.yaml", "model/robust.yaml", "crops/ro
 
 # The first pattern that fits a table's name counts. The folds of `robust` stand for its weights.
 _SOURCES: dict[str, tuple[str, ...]] = {
-    "robust_unseen": (ROBUST, _OURS, _CROPS, "experiment/robust_unseen.yaml"),
+    "robust_unseen*": (ROBUST, _OURS, _CROPS, "experiment/robust_unseen.yaml"),
     "unet_cv": ("experiment/custom_cv.yaml", "model/custom.yaml", _CROPS),
     "correncoder_cv": ("experiment/correncoder_cv.yaml", _PAPER, _CROPS),
     "robust_* breaths delay live*": (ROBUST, _OURS, _CROPS, "experiment/robust_cv.yaml"),

@@ -5,6 +5,7 @@ from omegaconf import OmegaConf
 
 from correncoder.errors import ConfigError
 from correncoder.files import bundled
+from correncoder.models.checkpoint import load_checkpoint
 from correncoder.simulation import simulate
 from correncoder.training.crops import CropOptions
 from correncoder.training.fit import assemble, initial_checkpoint
@@ -36,6 +37,18 @@ def test_the_keys_of_the_release_are_still_there():
         groups = (f"{group}={config[group]['name']}" for group in ("data", "model"))
         keys = flatten(config).keys() - {"model.generation"}  # which only opening adds
         assert keys <= flatten(OmegaConf.to_container(compose(*groups))).keys()
+
+
+@pytest.mark.parametrize("sweep", ["robust_cv", "robust_unseen"])
+def test_the_folds_of_robust_have_the_recipe_of_the_shipped_weights(sweep):
+    shipped = load_checkpoint("robust").config
+    folds = OmegaConf.to_container(compose(f"experiment={sweep}"), resolve=True)
+    for key in ("model", "crops", "optimizer", "seed"):
+        assert folds[key] == shipped[key]
+    for key in ("batch_size", "datasets"):
+        assert folds["data"][key] == shipped["data"][key]
+    if sweep == "robust_unseen":  # the folds by patient are shorter, as docs/robust.md says
+        assert folds["trainer"]["max_epochs"] == shipped["trainer"]["max_epochs"]
 
 
 def test_a_key_that_another_quotes_is_read(run, tmp_path, no_monitor, no_export):

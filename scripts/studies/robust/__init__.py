@@ -1,7 +1,7 @@
 """The default model: its rates, waveforms, breaths and confidence, and its scorecard.
 
-Needs the sweep `robust_cv`, and every data set with a breathing reference. The finished folds of
-`robust_unseen` add their rows.
+Needs the sweep `robust_cv`, and every data set with a breathing reference. The study `unseen` adds
+the figures of the data sets that are left out whole.
 """
 
 from pathlib import Path

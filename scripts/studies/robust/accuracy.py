@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from correncoder.evaluation.metrics import summarise_by
-from correncoder.evaluation.scoring import WINDOW_S, Scores, score, score_method
+from correncoder.evaluation.scoring import WINDOW_S, Scores, score_method
 from correncoder.recording import Record
-from correncoder.training.run_folder import RunFolder
-from studies.robust.common import SCORED, exported, folds, records_of, score_folds
+from studies.robust.common import SCORED, folds, records_of, score_folds
 from studies.store import (
     METRIC_HEADER,
     figures_by,
@@ -39,7 +38,6 @@ def measure(results: Path, runs: Path) -> Scores:
     scores = Scores.concatenate(parts)
     save_experiment(results, "robust_cv", scores.windows, scores.waveforms)
     scores = replace(scores, windows=scores.windows.query("window_s == @WINDOW_S"))
-    unseen = _left_out_whole(results, runs / "robust_unseen", records)
     alone = [
         score_method(test, "robust", 60.6, 61, weights=model, context=False)
         for model, test in folds(sweep, records)
@@ -47,38 +45,11 @@ def measure(results: Path, runs: Path) -> Scores:
     save_experiment(results, "robust_cv_no_context", pd.concat(alone, ignore_index=True))
     default = score_folds(sweep, records_of("ds000210"), step_s=4, waveform="capnogram")
     save_table(results, "robust_capnogram", default.waveforms[["record", "r", "r_best"]])
-
-    groups = _by_group(scores.of(records).windows, records)
-    if unseen is not None and unseen["dataset"].nunique() == len(SCORED):
-        groups["unseen_mae_bpm"] = _by_group(unseen, records)["mae_bpm"]
-    save_table(results, "robust_groups", groups.reset_index())
+    save_table(results, "robust_groups", by_group(scores.of(records).windows, records))
     return scores
 
 
-def _left_out_whole(results: Path, sweep: Path, records: list[Record]) -> pd.DataFrame | None:
-    """The windows of those data sets whose fold is finished. Each fold stands alone here."""
-    (results / "robust_unseen.csv").unlink(missing_ok=True)
-    if not sweep.is_dir():
-        return None
-    run = RunFolder.open(sweep)
-    parts = [
-        score(test, "robust", exported(run.fold_path(fold)))
-        for fold in run.finished_folds()
-        if (test := [record for record in records if record.subject in run.folds[fold]])
-    ]
-    if not parts:
-        return None
-    scores = Scores.concatenate(parts)
-    save_experiment(results, "robust_unseen", scores.windows, scores.waveforms)
-    return scores.windows
-
-
-def _splits(results: Path) -> dict[str, str]:
-    """Those of `_SPLITS` that were measured."""
-    return {label: name for label, name in _SPLITS.items() if (results / f"{name}.csv").is_file()}
-
-
-def _by_group(windows: pd.DataFrame, records: list[Record]) -> pd.DataFrame:
+def by_group(windows: pd.DataFrame, records: list[Record]) -> pd.DataFrame:
     """A row for each band of the true rate, for adults and for children."""
     band = pd.cut(windows["reference_bpm"], [0, *_BANDS.values()], labels=list(_BANDS), right=False)
     # Only CapnoBase has children. Its 13 adults all have an age, so one with none is a child.
@@ -86,7 +57,7 @@ def _by_group(windows: pd.DataFrame, records: list[Record]) -> pd.DataFrame:
     subject = windows["dataset"] + "/" + windows["patient"]  # names repeat between data sets
     age = np.where(subject.isin(children), "children", "adults")
     groups = [summarise_by(windows.assign(group=labels), "group") for labels in (band, age)]
-    return pd.concat(groups).set_index("group")
+    return pd.concat(groups)
 
 
 def _rates(results: Path) -> str:
@@ -94,7 +65,6 @@ def _rates(results: Path) -> str:
         [f"**{title}**" if not index else "", label, *metric_cells(pooled(results, name, dataset))]
         for dataset, title in SCORED.items()
         for index, (label, name) in enumerate(_SPLITS.items())
-        if pooled(results, name, dataset)
     ]
     return markdown(["", "", *METRIC_HEADER], rows)
 
@@ -110,7 +80,7 @@ def _waveforms(results: Path) -> str:
         found = (pooled(results, experiment, dataset) for dataset in SCORED)
         return [f"{number(figures['r_best'])} / {number(figures['r'])}" for figures in found]
 
-    rows = [[f"r, {label}", *both(name)] for label, name in _splits(results).items()]
+    rows = [[f"r, {label}", *both(name)] for label, name in _SPLITS.items()]
     flips, total = by_folds["sign"].agg(lambda signs: (signs < 0).sum()), by_folds["sign"].count()
     rows.append(
         ["records that fit best inverted", *(f"{flips[d]:.0f} of {total[d]}" for d in SCORED)]
@@ -146,7 +116,7 @@ def _change(results: Path) -> str:
         found = pooled(results, name, dataset)
         return f"{number(found['changing_mae_bpm'])} / {number(found['first_minute_mae_bpm'])}"
 
-    rows = [[label, *(cell(name, d) for d in SCORED)] for label, name in _splits(results).items()]
+    rows = [[label, *(cell(name, d) for d in SCORED)] for label, name in _SPLITS.items()]
     return markdown(["MAE, changing rate / first minute", *SCORED.values()], rows)
 
 
@@ -158,9 +128,9 @@ def _groups(results: Path) -> str:
         "reliable": "{reliable_coverage:.0%}",
         "within 2, reliable": "{reliable_within_2:.0%}",
     }
-    if "unseen_mae_bpm" in groups[0]:
-        lines["MAE, set left out whole"] = "{unseen_mae_bpm:.2f}"
     rows = [[label, *map(cell.format_map, groups)] for label, cell in lines.items()]
+    unseen = load_table(results, "robust_unseen_groups")
+    rows.append(["MAE, set left out whole", *map(number, unseen["mae_bpm"])])
     return markdown(["true rate, or age", *(group["group"] for group in groups)], rows)
 
 

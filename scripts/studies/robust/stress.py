@@ -24,11 +24,11 @@ _SETS |= {"neck_holds": "neck holds"}
 def measure(results: Path, sweep: Path, by_folds: Scores) -> None:
     """The shipped weights of both releases trained on the four sets, so they compare fairly."""
     sample = records_of(*SCORED)[::ALTERED_EVERY]
-    cards = [_card(by_folds, folds(sweep, sample))]
+    cards = [card(by_folds, folds(sweep, sample))]
     pauses = [_pauses(by_folds)]
     for weights in (None, released(RELEASES[0])):
         scores = score(records_of(*_SETS), "robust", weights)
-        cards.append(_card(scores, [(weights, sample)]))
+        cards.append(card(scores, [(weights, sample)]))
         pauses.append(_pauses(scores))
     table = pd.DataFrame(dict(zip(_MODELS, cards, strict=True)))
     save_table(results, "robust_stress", table.reset_index(names="figure"))
@@ -36,12 +36,13 @@ def measure(results: Path, sweep: Path, by_folds: Scores) -> None:
     save_table(results, "robust_pauses", table.reset_index("model"))
 
 
-def _card(scores: Scores, sample: Iterable[tuple[Any, list[Record]]]) -> dict[str, float]:
+def card(scores: Scores, sample: Iterable[tuple[Any, list[Record]]]) -> dict[str, float]:
+    """The scorecard of the four sets. `sample` has each model with the records to alter for it."""
     scores = scores.of(records_of(*SCORED))
     stressed = [stress_windows(test, "robust", WINDOW_S, weights=model) for model, test in sample]
-    card = scorecard(scores, pd.concat(stressed), np.nan)
+    figures = scorecard(scores, pd.concat(stressed), np.nan)
     slowest = summarise(scores.windows.query("dataset == 'marsh' and reference_bpm < 8"))
-    return {"MARSH under 8: % right and reliable": 100 * slowest["right_and_reliable"]} | card
+    return {"MARSH under 8: % right and reliable": 100 * slowest["right_and_reliable"]} | figures
 
 
 def _pauses(scores: Scores) -> pd.DataFrame:
@@ -54,10 +55,12 @@ def _pauses(scores: Scores) -> pd.DataFrame:
 def _card_table(results: Path) -> str:
     """An impostor's two shares stand in one cell."""
     rows: dict[str, list[tuple[str, list[str]]]] = {}
+    unseen = figures_by(results, "robust_unseen_stress", "figure")
     for label, figures in figures_by(results, "robust_stress", "figure").items():
         case, _, name = label.partition(": ")
         if name and case != "pauses":
-            cells = [number(figures[model], ".0f" if "%" in name else ".2f") for model in _MODELS]
+            values = unseen[label]["unseen"], *(figures[model] for model in _MODELS)
+            cells = [number(value, ".0f" if "%" in name else ".2f") for value in values]
             rows.setdefault(case, []).append((name.removesuffix(" and reliable"), cells))
     lines = [
         [f"{case}: {'; '.join(name for name, _ in parts)}"]
@@ -67,6 +70,7 @@ def _card_table(results: Path) -> str:
     return markdown(
         [
             "right and wrong count only reliable windows",
+            "set left out",
             "by folds",
             "shipped",
             f"shipped in {RELEASES[0]}",
