@@ -94,7 +94,8 @@ class Job:
         described = settings.fingerprint, facts, more, events
         digest = hashlib.sha256(repr(described).encode())
         for signal in (recording.ppg, recording.ppg_channels, recording.accel, recording.reference):
-            digest.update(b"-" if signal is None else np.ascontiguousarray(signal).data)
+            # Each channel lies in one piece, so the transpose needs no copy.
+            digest.update(b"-" if signal is None else np.ascontiguousarray(signal.T).data)
         known = {"file": item.name, "source": item.identity()}
         return known | {"fingerprint": digest.hexdigest(), "scan": scan}
 
