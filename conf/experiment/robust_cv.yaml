@@ -8,5 +8,3 @@ output_dir: runs/robust_cv
 split:
   validation: 0.0
   folds: 5
-trainer:
-  max_epochs: 130  # shorter than the shipped model's training, since it is repeated for each fold

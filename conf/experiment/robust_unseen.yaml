@@ -9,3 +9,5 @@ split:
   validation: 0.0
   folds: dataset
   left_out: [bidmc, capnobase, ds000210, marsh]  # [] leaves out every set in turn
+trainer:
+  max_epochs: 170  # half of the shipped model's training

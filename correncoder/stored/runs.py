@@ -36,9 +36,9 @@ def with_first_recipe(config: Config, first: Config, version: str | None) -> Con
         defaults = OmegaConf.to_container(OmegaConf.load(bundled("conf") / "model/robust.yaml"))
         unseen = OmegaConf.load(bundled("conf") / "experiment/robust_unseen.yaml")
         defaults["split"]["left_out"] = unseen.split.left_out
-        cv = OmegaConf.load(bundled("conf") / "experiment/robust_cv.yaml")
-        if config["split"]["folds"] and config["trainer"]["max_epochs"] == cv.trainer.max_epochs:
-            defaults["trainer"] = cv.trainer
+        epochs = config["trainer"]["max_epochs"]
+        if config["split"]["folds"] == "dataset" and epochs == unseen.trainer.max_epochs:
+            defaults["trainer"] = unseen.trainer
     defaults["data"]["patients"] = None
     if config["data"]["name"] == first["data"]["name"] == "all":
         defaults["data"]["datasets"] = OmegaConf.load(bundled("conf") / "data/all.yaml").datasets

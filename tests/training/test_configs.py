@@ -39,16 +39,27 @@ def test_the_keys_of_the_release_are_still_there():
         assert keys <= flatten(OmegaConf.to_container(compose(*groups))).keys()
 
 
-@pytest.mark.parametrize("sweep", ["robust_cv", "robust_unseen"])
-def test_the_folds_of_robust_have_the_recipe_of_the_shipped_weights(sweep):
+@pytest.mark.parametrize(("sweep", "length"), [("robust_cv", 1), ("robust_unseen", 0.5)])
+def test_the_folds_of_robust_have_the_recipe_of_the_shipped_weights(sweep, length):
     shipped = load_checkpoint("robust").config
     folds = OmegaConf.to_container(compose(f"experiment={sweep}"), resolve=True)
     for key in ("model", "crops", "optimizer", "seed"):
         assert folds[key] == shipped[key]
     for key in ("batch_size", "datasets"):
         assert folds["data"][key] == shipped["data"][key]
-    if sweep == "robust_unseen":  # the folds by patient are shorter, as docs/robust.md says
-        assert folds["trainer"]["max_epochs"] == shipped["trainer"]["max_epochs"]
+    assert folds["trainer"]["max_epochs"] == length * shipped["trainer"]["max_epochs"]
+
+
+@pytest.mark.parametrize("sweep", ["robust_cv", "robust_unseen"])
+def test_a_sweep_of_the_third_release_keeps_its_length(sweep):
+    run = RunFolder.open(RELEASED_RUNS.parents[1] / "release-0.3/run")
+
+    def epochs(*overrides):
+        config = OmegaConf.to_container(compose(f"experiment={sweep}", *overrides), resolve=True)
+        return run.continued_by(config)["trainer"]["max_epochs"]
+
+    assert epochs() == run.config["trainer"]["max_epochs"]
+    assert epochs("trainer.max_epochs=9") == 9
 
 
 def test_a_key_that_another_quotes_is_read(run, tmp_path, no_monitor, no_export):
