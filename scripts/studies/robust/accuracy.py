@@ -76,18 +76,13 @@ def _waveforms(results: Path) -> str:
         median, worst = by_folds[column].median(), by_folds[column].max()
         return [f"{median[name]:.1%} ({worst[name]:.0%})" for name in SCORED]
 
-    def both(experiment: str) -> list[str]:
-        found = (pooled(results, experiment, dataset) for dataset in SCORED)
-        return [f"{number(figures['r_best'])} / {number(figures['r'])}" for figures in found]
-
-    rows = [[f"r, {label}", *both(name)] for label, name in _SPLITS.items()]
     flips, total = by_folds["sign"].agg(lambda signs: (signs < 0).sum()), by_folds["sign"].count()
-    rows.append(
-        ["records that fit best inverted", *(f"{flips[d]:.0f} of {total[d]}" for d in SCORED)]
-    )
-    rows.append(["breaths against the marks", *counts("off_marks")])
-    rows.append(["breaths against its own rate", *counts("off_own_rate")])
-    return markdown(["", *SCORED.values()], rows)
+    rows = [
+        ["records that fit best inverted", *(f"{flips[d]:.0f} of {total[d]}" for d in SCORED)],
+        ["breaths against the marks", *counts("off_marks")],
+        ["breaths against its own rate", *counts("off_own_rate")],
+    ]
+    return markdown(["by folds", *SCORED.values()], rows)
 
 
 def _volume(results: Path) -> str:

@@ -106,8 +106,8 @@ def _table(results: Path) -> str:
 
 def _depth(results: Path) -> str:
     medians = load_table(results, "robust_depth").groupby("dataset")["r"].median()
-    cells = ["median r", *map(number, medians)]
-    return markdown(["height against depth", *(SCORED[name] for name in medians.index)], [cells])
+    found = ", ".join(f"{number(r)} on {SCORED[name]}" for name, r in medians.items())
+    return f"The median r between the two is {found}."
 
 
 TABLES = {"breaths": _table, "robust-depth": _depth}
