@@ -11,7 +11,6 @@ from correncoder.dsp.windows import Windows, runs
 from correncoder.recording import Array
 
 STRETCH, LONGEST_LOOP, SHORTEST_LOOP, HOP = (round(s * QUALITY_FS) for s in (12, 7, 0.5, 4))
-NEAR_LOOP = 0.002  # a novelty above it is only estimated
 TWO_LEVELS = 0.15  # kurtosis less squared skew less 1 is 0 with two values, and 0.5 for a sine
 FEWEST_LOSSES = 5
 NEAR_BPM = np.arange(-3.0, 4.0)  # losses can pull a rate towards their own, and stop short of it
@@ -35,33 +34,22 @@ def novelty(ppg: Array, windows: Windows) -> Array:
         return np.ones(len(windows))
     hops = (windows.end_s * QUALITY_FS - span).clip(0, latest) // HOP
     firsts, of_window = np.unique(hops.astype(np.int64) * HOP, return_inverse=True)
-    ppg = (ppg - ppg[0]) / (np.ptp(ppg) + 1e-300)
-    smooth = np.convolve(ppg, SMOOTHING)
-    # One hop of a stretch is enough to show that it is no loop, and serves three stretches.
-    probes, of_stretch = np.unique(-(-firsts // STRETCH) * STRETCH, return_inverse=True)
-    found = _mismatch(smooth, probes, HOP)[of_stretch]
-    if (is_near := found < NEAR_LOOP).any():
-        found[is_near] = _mismatch(smooth, firsts[is_near], STRETCH)
-    stretches = sliding_window_view(ppg.astype(np.float32), STRETCH)[firsts + LONGEST_LOOP]
-    return np.where(has_two_levels(stretches), 0.0, found)[of_window]
-
-
-def _mismatch(signal: Array, firsts: Array, length: int) -> Array:
-    """One minus the best earlier match of the samples that begin `LONGEST_LOOP` after `firsts`."""
-    span = length + LONGEST_LOOP
-    rows = sliding_window_view(signal, span)[firsts]
+    smooth = np.convolve(ppg - ppg[0], SMOOTHING)
+    rows = sliding_window_view(smooth / np.abs(smooth).max(initial=1e-300), span)[firsts]
     rows = (rows - rows.mean(axis=1, keepdims=True)).astype(np.float32)
     last = rows * (np.arange(span) >= LONGEST_LOOP)
     # Without a norm, NumPy would transform in double precision.
     spectra = np.fft.rfft(rows, norm="ortho") * np.fft.rfft(last, norm="ortho").conj()
     products = span * np.fft.irfft(spectra)[:, 1 - LONGEST_LOOP : 1 - SHORTEST_LOOP]
     so_far = (rows * rows).cumsum(axis=1)
-    powers = so_far[:, length:] - so_far[:, :-length]  # the last has no lag
+    powers = so_far[:, STRETCH:] - so_far[:, :-STRETCH]  # the last has no lag
     match = 2 * products / (powers[:, :-SHORTEST_LOOP] + powers[:, -1:] + 1e-30)
     # Whole lags can rank the peaks wrongly, so the few best are all refined.
     best = match[:, 3:-3].argpartition(-8, axis=1)[:, -8:, None] + np.arange(7)
     curves = np.take_along_axis(match[:, None], best, axis=2).reshape(-1, 7) @ BETWEEN.T
-    return 1 - curves.reshape(len(rows), -1).max(axis=1)
+    is_switched = has_two_levels(sliding_window_view(ppg, STRETCH)[firsts + LONGEST_LOOP])
+    highest = curves.max(axis=1).reshape(best.shape[:2]).max(axis=1)
+    return np.where(is_switched, 0.0, 1 - highest)[of_window]
 
 
 def has_two_levels(rows: Any) -> Any:

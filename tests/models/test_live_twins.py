@@ -155,20 +155,13 @@ def test_it_finds_losses_and_their_rhythm_as_python_does(fs):
         np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
-def both_novelties(loop, noise):
+@pytest.mark.parametrize("noise", [0, 0.08])
+@pytest.mark.parametrize("loop", [163, 677, 4000])
+def test_it_measures_novelty_as_python_does(loop, noise):
     ppg = simulate(40, 100, irregularity=0.1, heart_irregularity=0.02).ppg
     ppg = np.resize(ppg[:loop], 4000) + np.random.default_rng(0).normal(0, noise * ppg.std(), 4000)
     ppg = resample(ppg, 100, 30)
     (expected,) = false_rhythms.novelty(ppg, Windows(np.array([1.0]), 30))
-    return novelty(torch.tensor(np.diff(ppg[: 31 * 30])).float()).item(), expected
-
-
-@pytest.mark.parametrize(("loop", "noise"), [(163, 0), (677, 0), (163, 0.08), (677, 0.08)])
-def test_it_measures_the_novelty_of_a_loop_as_python_does(loop, noise):
-    found, expected = both_novelties(loop, noise)
     assert expected > 1e-4 or not noise
+    found = novelty(torch.tensor(np.diff(ppg[: 31 * 30])).float()).item()
     assert found == pytest.approx(expected, abs=1e-5)
-
-
-def test_a_living_pulse_is_far_from_a_loop_for_both():
-    assert min(both_novelties(4000, 0)) > false_rhythms.NEAR_LOOP
